@@ -9,7 +9,7 @@ Every signal is scaled as (value - offset) / scale. In those terms each output o
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from motune.errors import InputError, Mistake, suggest
 
 FORMAT = 1
 LONGEST_LAG = 250
+_GROUP = 16
 _REMEDY = "Restore the file, or run 'motune identify' again."
 
 
@@ -208,7 +209,10 @@ def _signed(number: float) -> str:
     return f"{'-' if number < 0 else '+'} {abs(number)!r}"
 
 
-def _sum(constant: float, signed_terms: Iterable[str]) -> str:
+def _sum(constant: float, signed_terms: list[str]) -> str:
+    if len(signed_terms) > _GROUP:  # brackets keep a long sum far below the limit on expression depth
+        groups = [" ".join(signed_terms[at : at + _GROUP]) for at in range(0, len(signed_terms), _GROUP)]
+        return _sum(constant, [f"+ ({group.removeprefix('+ ')})" for group in groups])
     return " ".join([repr(constant), *signed_terms])
 
 
