@@ -15,7 +15,7 @@ from motune.files.table_header import find_columns, find_header, find_time, unit
 from motune.files.table_numbers import Column, decimal_signs, is_number, read_numbers, without_placeholders
 from motune.files.table_repair import fill_gaps, in_time_order, mean_while_held
 from motune.files.table_sources import open_sources
-from motune.files.table_times import LONGEST_GAP, read_stamps, seconds_of_serials, time_unit
+from motune.files.table_times import LONGEST_GAP, median_interval, read_stamps, seconds_of_serials, time_unit
 
 _JITTER = 0.02  # of a step; times this close to an even grid count as on it
 
@@ -161,7 +161,7 @@ def _read_time(
 
 def _usual_interval(time: np.ndarray) -> float:
     intervals = np.diff(time)
-    usual = np.quantile(intervals, 0.5, method="lower")
+    usual = median_interval(intervals)
     counts = np.round(intervals / usual)
     # Where rows are only missing or their times rounded, the whole span gives the interval more exactly.
     if counts.min() >= 1 and np.abs(intervals / usual - counts).max() < 0.25:

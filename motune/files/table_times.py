@@ -61,7 +61,7 @@ def read_stamps(column: Column, unit: str, notices: list[str]) -> np.ndarray:
         return _with_dates(column, days, clocks, notices)
     # A clock that falls by more than half a day has passed midnight; backwards, if the newest row comes first.
     steps = np.diff(clocks)
-    direction = 1 if not steps.size or np.median(steps) >= 0 else -1
+    direction = 1 if np.sign(steps).sum() >= 0 else -1
     midnights = (direction * steps < -_DAY / 2) & (clocks.max() < _DAY)
     if midnights.any():
         notices.append(f"'{column.header}' was taken to pass midnight on line {column.lines[midnights.argmax() + 1]}.")
@@ -81,6 +81,11 @@ def seconds_of_serials(header: str, values: np.ndarray, unit: str, notices: list
         return None
     notices.append(f"'{header}' was read as {form}. If that is wrong, let time start at 0.")
     return np.round((values - low) * factor, 3 if factor == _DAY else 6)
+
+
+def median_interval(steps: np.ndarray) -> float:
+    """The lower median, which is an interval that really occurs."""
+    return float(np.quantile(steps, 0.5, method="lower"))
 
 
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
@@ -138,7 +143,7 @@ def _with_dates(column: Column, days: list[str], clocks: np.ndarray, notices: li
     if not others or np.array_equal(first, others[0]):
         return first
     steps = {order: np.abs(np.diff(seconds)) for order, seconds in readings.items()}
-    unbroken = [order for order, each in steps.items() if each.max() <= (LONGEST_GAP + 1) * np.median(each)]
+    unbroken = [order for order, each in steps.items() if each.max() <= (LONGEST_GAP + 1) * median_interval(each)]
     if len(unbroken) != 1:
         raise column.refuse(int((first != others[0]).argmax()), f"could have the day or the month first. {_ISO}")
     notices.append(f"The dates in '{column.header}' were read {unbroken[0]}; the other order would break the record.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -73,6 +73,13 @@ class Regression:
         self._past = np.arange(len(samples))[:, None] + np.arange(structure.na)[::-1]
         self.first = output[start - structure.na : start]
         self.measured_regressors = self.regressors(self.first, self.measured)
+
+    @cached_property
+    def noise(self) -> float:
+        """The variance of the white noise on the output, at most: what its own past and the inputs cannot explain."""
+        regressors = np.hstack([self._driving[4:], *(self.measured[lag : lag - 4, None] for lag in range(4))])
+        unexplained = self.measured[4:] - regressors @ np.linalg.lstsq(regressors, self.measured[4:])[0]
+        return float(min(np.mean(unexplained**2), np.mean(np.diff(self.measured, 2) ** 2) / 6))
 
     def with_neurons(self, neurons: int) -> Regression:
         """The same regressors under a layer of another size."""

@@ -148,7 +148,7 @@ class Search:
         if structure not in self._linear:
             regression = Regression(structure, self._inputs, self._output, self._start)
             fits = [fit_linear(regression, used, _FINAL_EVALUATIONS) for used in self._folds]
-            self._linear[structure] = self._record(structure, 0.0, fits), fits
+            self._linear[structure] = self._record(structure, 0.0, [(regression, fit) for fit in fits]), fits
         return self._linear[structure]
 
     def _try_network(self, structure: Structure) -> Trial:
@@ -172,7 +172,7 @@ class Search:
             fits = []
             for trainer, of_fold in zip(trainers, starts, strict=True):
                 of_fold[:] = [trainer.refine(each, penalty, _SEARCH_EVALUATIONS) for each in of_fold]
-                fits.append(trainer.combine(of_fold, average=options.neurons is None)[1])
+                fits.append(trainer.combine(of_fold, average=options.neurons is None))
             if options.penalty in (None, penalty):
                 trials.append(self._record(structure, penalty, fits))
             if len(trials) > 2 and trials[-1].error > 0.97 * min(trial.error for trial in trials[:-1]):
@@ -182,10 +182,16 @@ class Search:
                 break
         return min(trials, key=lambda trial: trial.error)
 
-    def _record(self, structure: Structure, penalty: float, fits: list[Trained]) -> Trial:
-        measured = self._output[self._start :]
-        errors = np.concatenate([(fit.run - measured)[~used] for fit, used in zip(fits, self._folds, strict=True)])
-        self.trials.append(Trial(structure, penalty, float(np.sqrt(np.mean(errors**2)))))
+    def _record(self, structure: Structure, penalty: float, fits: list[tuple[Regression, Trained]]) -> Trial:
+        errors, start_up = [], []
+        for (regression, fit), used in zip(fits, self._folds, strict=True):
+            errors.append((fit.run - regression.measured)[~used])
+            by_first = regression.free_run_jacobian(fit.weights, fit.first, fit.run)[:, len(fit.weights) :]
+            start_up.append(np.sum(by_first**2) / len(used))
+        # In use a model starts from noisy measurements, not fitted ones, so what that noise would add counts too.
+        square = np.mean(np.concatenate(errors) ** 2)
+        square += min(fits[0][0].noise, square) * np.mean(start_up)
+        self.trials.append(Trial(structure, penalty, float(np.sqrt(square))))
         return self.trials[-1]
 
 

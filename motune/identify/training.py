@@ -34,7 +34,9 @@ def fit_linear(regression: Regression, used: np.ndarray, evaluations: int, guess
         guess = np.linalg.lstsq(regression.measured_regressors[used], regression.measured[used], rcond=1e-10)[0]
         guess = _stabilised(guess, regression.structure.na)
     trainer = Trainer(regression, used, guess, regression.measured)
-    return trainer.refine(trainer.at(guess), _LINEAR_PENALTY, evaluations)
+    rough = trainer.refine(trainer.at(guess), _LINEAR_PENALTY, evaluations)
+    # Only now is the model's own error known, and with it how far the first outputs may move.
+    return Trainer(regression, used, rough.weights, rough.run).refine(rough, _LINEAR_PENALTY, evaluations // 2)
 
 
 class Trainer:
@@ -52,8 +54,7 @@ class Trainer:
         self._reach = 1 / np.abs(lfilter([1.0], np.r_[1.0, -stable[driving:]], np.eye(1, len(run))[0])).sum()
         regressors = regression.regressors(self._first, run)
         # The first outputs are fitted too, but may leave their measurements only by about the noise on them.
-        noise = np.mean(np.diff(regression.measured, 2) ** 2) / 6
-        self._first_penalty = max(np.mean((run - regression.measured)[used] ** 2) / (noise + 1e-12), 1.0)
+        self._first_penalty = max(np.mean((run - regression.measured)[used] ** 2) / (regression.noise + 1e-12), 1.0)
         self._prior = np.r_[stable if structure.neurons else linear, np.zeros(structure.size - structure.columns)]
         self._basis = block_diag(
             self._reach * _whitening(regressors, 1e-2 if structure.neurons else 1e-4),
