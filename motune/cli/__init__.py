@@ -1,0 +1,26 @@
+"""The command line: options, tables, progress and exit codes. No numerical library is imported until a command runs."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+
+def main() -> None:
+    # The matrices are small, so threads inside BLAS only get in the way of each other and of the workers.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy console cannot show every unit
+
+    from motune.cli.app import app
+    from motune.errors import InputError, MotuneError
+
+    try:
+        app(prog_name="motune")
+    except MotuneError as error:
+        from motune.cli.terminal import printable
+
+        print("\n".join(f"Error: {printable(line)}" for line in str(error).splitlines()), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

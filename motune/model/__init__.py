@@ -1,0 +1,1 @@
+"""The plant as named equations, and as CasADi functions. Knows nothing of control."""

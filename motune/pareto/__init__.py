@@ -1,0 +1,1 @@
+"""Anchors, scalarisations, weights, verification and choice. Sees only objectives and constraints."""

@@ -1,0 +1,83 @@
+"""The files that a case names. Each is read once and travels with the case, so that workers need no files."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from motune import limits
+from motune.errors import InputError, Mistake, reading
+from motune.files.text import read_text
+
+if TYPE_CHECKING:
+    from motune.model.identified import IdentifiedModel
+
+_SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+Series = tuple[tuple[float, float], ...]
+
+
+@dataclass
+class Attachments:
+    folder: Path
+    allow_python: bool = False
+    notices: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)  # as the case names them
+    _loaded: dict[tuple, Any] = field(default_factory=dict)
+
+    def _path(self, name: str) -> Path:
+        if not name.isprintable():
+            raise InputError("the path holds a backslash that was read as an escape. Write it with /")
+        self.files.append(name)
+        return self.folder / name.replace("\\", "/")
+
+    def identified(self, name: str) -> IdentifiedModel:
+        from motune.model.identified import IdentifiedModel
+
+        if (name,) not in self._loaded:
+            path = self._path(name)
+            with reading(str(path)):
+                self._loaded[name,] = IdentifiedModel.from_json(read_text(path, limits.DATA_FILE_BYTES).text)
+        return self._loaded[name,]
+
+    def python_model(self, reference: str, document: dict[str, Any]) -> dict[str, Any]:
+        """The tables of the model that `file.py:function` builds."""
+        if ("python", reference) not in self._loaded:
+            if not self.allow_python:
+                remedy = "If you trust it, pass --allow-python (in Python, allow_python=True)"
+                raise InputError(Mistake("model.python", f"building this model runs the code in {reference}. {remedy}"))
+            from motune.case.foreign import built_by, tables_of
+
+            file, _, function = reference.rpartition(":")
+            self._loaded["python", reference] = tables_of(built_by(self._path(file), function), document)
+        return self._loaded["python", reference]
+
+    def series(self, name: str, column: str, time_column: str | None, time_unit: str) -> Series:
+        """(time, value) pairs in the case's time unit. Without a time column the file is refused."""
+        from motune.files.table import read_table
+
+        key = (name, column, time_column, time_unit)
+        if key not in self._loaded:
+            path = self._path(name)
+            table = read_table(path, [column], time=time_column)
+            if table.time is None:
+                raise InputError(
+                    Mistake("", "has no time column. Add one, or name it with time_column", file=str(path))
+                )
+            self.notices += [f"{name}: {notice}" for notice in table.notices]
+            times = table.time * self._time_factor(name, table.time_unit, time_unit)
+            self._loaded[key] = tuple(zip(times.tolist(), table.columns[column].tolist(), strict=True))
+        return self._loaded[key]
+
+    def _time_factor(self, name: str, stated: str | None, wanted: str) -> float:
+        from motune.files.table_times import time_unit
+
+        if stated is None or stated == wanted:
+            return 1.0
+        own = time_unit(wanted)
+        if own not in _SECONDS or stated not in _SECONDS:
+            remedy = f"Set time_unit to one of {', '.join(_SECONDS)}"
+            raise InputError(f"the time in {name} is in {stated}, but the case's time_unit is '{wanted}'. {remedy}")
+        if own != stated:
+            self.notices.append(f"{name}: time converted from {stated} to {own}.")
+        return _SECONDS[stated] / _SECONDS[own]

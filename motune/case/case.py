@@ -1,0 +1,155 @@
+"""A checked case, and the way from a file or a dict to one."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from motune import limits
+from motune.case import schema
+from motune.case.attachments import Attachments
+from motune.case.build_model import build_model
+from motune.case.build_problem import build_problem, build_steady, check_problem, transition_mistakes
+from motune.case.build_scenario import Scenarios
+from motune.case.fingerprint import fingerprint
+from motune.case.identified import controller_models, identified_tables
+from motune.case.scope import Scope
+from motune.case.shape import check_shape, plain
+from motune.case.shipped import find_case
+from motune.case.toml_text import Document, read_toml
+from motune.errors import InputError, Mistake, reading
+from motune.files.text import read_text
+from motune.loop.belief import Learned
+from motune.loop.scenario import Scenario
+from motune.ocp.problem import Problem
+
+
+@dataclass(frozen=True, repr=False)
+class Case:
+    """Plain data that needs no file any more. Only `name` and `title` are public; pass it to the API's functions."""
+
+    name: str
+    title: str
+    source: str  # how the user named it
+    file: schema.CaseFile
+    problem: Problem
+    steady: Problem
+    scenarios: Mapping[str, Scenario]
+    learned: Mapping[str | None, Learned]  # by `[controller] model`; under None, the case's own identified model
+    pending_setpoints: tuple[str, ...]  # still to be taken from a steady state
+    pending_start: bool
+    fingerprint: str
+    steady_fingerprint: str
+    notices: tuple[str, ...]
+    document: Document = field(compare=False)
+    attachments: Attachments = field(compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {', '.join(self.problem.objective_names)}>"
+
+    def varied(self, changes: Mapping[str, Any]) -> Case:
+        """The case with other values under some dotted keys, checked anew."""
+        content = copy.deepcopy(self.document.content)
+        for key, value in changes.items():
+            *tables, last = key.split(".")
+            table = content
+            for part in tables:
+                if not isinstance(table.setdefault(part, {}), dict):
+                    raise InputError(
+                        Mistake(key, f"'{part}' is not written as a table. Write it as one", file=self.source)
+                    )
+                table = table[part]
+            table[last] = value
+        return _checked(replace(self.document, content=content), self.name, self.source, self.attachments)
+
+    def require_transition(self) -> None:
+        with self.located():
+            if mistakes := transition_mistakes(self.problem):
+                raise InputError(*mistakes)
+
+    def located(self) -> Any:
+        """A context that gives the mistakes raised inside it this case's file and lines."""
+        return _located(self.document, self.source)
+
+
+def read_case(source: str | Path | Mapping[str, Any], *, model: Any = None, allow_python: bool = False) -> Case:
+    """`source` is a file, the name of a shipped case, or a dict. `model` takes the place of the equations."""
+    if isinstance(source, Mapping):
+        document, name, label, files = (
+            Document(plain(source), {}),
+            "case",
+            "the case",
+            Attachments(Path(), allow_python),
+        )
+    else:
+        path, label = find_case(source), str(source)
+        decoded = read_text(path, limits.CASE_FILE_BYTES)
+        with reading(label):
+            document = read_toml(decoded.text)
+        name, files = path.stem, Attachments(path.parent, allow_python, list(decoded.notices))
+    if model is not None:
+        from motune.case.foreign import tables_of
+
+        with _located(document, label):
+            document = replace(document, content=_merged(tables_of(model, document.content), document.content))
+    return _checked(document, name, label, files)
+
+
+@contextmanager
+def _located(document: Document, label: str) -> Iterator[None]:
+    def line(key: str) -> int | None:
+        while key and key not in document.lines:
+            key = key.rpartition(".")[0]
+        return document.lines.get(key)
+
+    try:
+        yield
+    except InputError as error:
+        placed = [e if e.file else replace(e, file=label, line=e.line or line(e.key)) for e in error.mistakes]
+        raise InputError(*sorted(placed, key=lambda each: each.line or 0)) from None
+
+
+def _checked(document: Document, name: str, label: str, files: Attachments) -> Case:
+    with _located(document, label):
+        content = _with_named_model(document.content, files)
+        file, mistakes, dropped = check_shape(content)
+        lost = [each.key for each in document.mistakes]
+        mistakes = [each for each in mistakes if each.key not in lost]
+        scope = Scope([*document.mistakes, *mistakes], lost + dropped)
+        model, keys = build_model(file, scope)
+        problem, pending = build_problem(file, model, scope)
+        steady = build_steady(file, problem, scope)
+        scenarios = Scenarios(file, problem, files, scope).all()
+        scope.check()
+        check_problem(problem, keys, scope)
+        learned = controller_models(file, problem, scenarios, files, scope)
+        scope.check()
+    notices = tuple(dict.fromkeys(files.notices))
+    steady_start = file.start == "steady"
+    parts = problem, steady, scenarios, learned, tuple(pending), steady_start
+    prints = fingerprint(problem, pending, steady_start), fingerprint(steady, pending, steady_start)
+    return Case(name, file.title or name, label, file, *parts, *prints, notices, document, files)
+
+
+def _with_named_model(content: dict[str, Any], files: Attachments) -> dict[str, Any]:
+    source = content.get("model")
+    if not isinstance(source, dict):
+        return content
+    if "identified" in source and "python" in source:
+        raise InputError(Mistake("model", "names two models. Keep identified or python"))
+    if isinstance(source.get("identified"), str):
+        return _merged(identified_tables(files.identified(source["identified"]), content), content)
+    if isinstance(source.get("python"), str):
+        return _merged(files.python_model(source["python"], content), content)
+    return content
+
+
+def _merged(base: Any, stated: Any) -> Any:
+    """The tables of a model from elsewhere, in its own order, with what the case states on top."""
+    if isinstance(base, dict) and isinstance(stated, dict):
+        return {**base, **{key: _merged(base.get(key), value) for key, value in stated.items()}}
+    return stated

@@ -1,0 +1,5 @@
+"""The identify command."""
+
+
+def identify() -> None:
+    raise NotImplementedError

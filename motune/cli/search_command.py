@@ -1,0 +1,5 @@
+"""The search command."""
+
+
+def search() -> None:
+    raise NotImplementedError

@@ -1,0 +1,103 @@
+"""Tables, notices and progress. Users' text is always shown as text."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+_COLOURS = {
+    **dict.fromkeys(("verified", "settled", "ok"), "green"),
+    **dict.fromkeys(("unreachable", "dominated", "offset", "oscillating", "warning"), "yellow"),
+    **dict.fromkeys(("failed", "diverged", "solver failed", "constraint violated"), "red"),
+}
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a name could steer the terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def say(text: str = "", indent: str = "") -> None:
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+    print(
+        textwrap.fill(
+            printable(text), width, initial_indent=indent, subsequent_indent=indent + "  ", break_on_hyphens=False
+        )
+    )
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def weight(value: float) -> str:
+    """Six significant digits, and more where that would round a weight just under 1 up to it."""
+    return f"{value:.10g}" if 0.9999 < value < 1 else f"{value:.6g}"
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name}\n[{unit}]" if unit else name
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
+    """Never narrower than its content: a number that is cut off or folded could be misread."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for i, title in enumerate(header):
+        lines = "\n".join(map(printable, title.split("\n")))
+        shown.add_column(Text(lines), justify="left" if i in left else "right", no_wrap=True)
+    for row in rows:
+        shown.add_row(*(Text(printable(cell), style=_COLOURS.get(cell, "")) for cell in row))
+    Console(width=100_000, height=25, highlight=False).print(shown)
+
+
+def finish(result: Any, next_command: str | None, *, failed: bool = False) -> None:
+    """Notices, the files written and the natural next command; then exit code 1 if something failed."""
+    say()
+    for notice in getattr(result, "notices", ()):
+        say(f"Note: {notice}")
+    wrote(getattr(result, "files", ()))
+    if next_command:
+        print(f"Next: {printable(next_command)}")
+    if failed:
+        sys.exit(1)
+
+
+def wrote(files: Sequence[Path]) -> None:
+    folders: dict[Path, list[str]] = {}
+    for path in files:
+        folders.setdefault(path.parent, []).append(path.name)
+    for folder, names in folders.items():
+        many = len(names) > 4 and all(name.endswith(".csv") for name in names)
+        for shown in [f"{folder}{os.sep} ({len(names)} CSV files)"] if many else [folder / name for name in names]:
+            print(f"Wrote {printable(str(shown))}")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal, and nothing in a pipe."""
+    if not sys.stderr.isatty():
+        yield lambda task, done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        line = bar.add_task("starting", total=None)
+
+        def show(task: str, done: int, total: int) -> None:
+            bar.update(line, description=task, completed=done, total=total)
+            bar.tasks[0].finished_time = None  # one bar serves all stages, and its clock runs on
+
+        yield show

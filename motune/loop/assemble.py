@@ -1,0 +1,234 @@
+"""Put together the estimator and the controller that a phase of an experiment asks for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from motune.errors import InputError, Mistake, SolveError
+from motune.loop.belief import Belief, Design, Learned, estimator_kind
+from motune.loop.controllers.aim import Aim
+from motune.loop.controllers.base import Controller, NoController, Solvers
+from motune.loop.controllers.lqg import LinearQuadratic
+from motune.loop.controllers.planners import Converged, Hybrid, Linearized, Planner, RealTimeIteration
+from motune.loop.controllers.predictive import Predictive
+from motune.loop.estimators import detectability
+from motune.loop.estimators.base import Estimator, deviations, extended_scales
+from motune.loop.estimators.direct import Direct
+from motune.loop.estimators.kalman import ExtendedKalman, SteadyKalman, operating_point
+from motune.loop.estimators.mhe import MovingHorizon
+from motune.loop.estimators.window import Windows
+from motune.loop.reuse import reused
+from motune.loop.scenario import Phase, Scenario, phases
+from motune.loop.settings import ControllerSettings, RandomWalk
+from motune.model.analysis import start_values
+from motune.model.model import column, names
+from motune.ocp.problem import Problem
+from motune.ocp.target import resting_state
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One run, as plain data that any worker can carry out."""
+
+    plant: Problem  # the true plant, and the objectives and constraints by which the run is judged
+    controlled: Problem  # what the controller is built from
+    scenario: Scenario
+    weights: tuple[float, ...]
+    seed: int = 0
+    learned: Learned | None = None
+
+    def phases(self) -> list[Phase]:
+        return phases(self.scenario, self.weights, self.plant.step)
+
+    def started(self) -> Experiment:
+        """With both problems at the scenario's start, and the controller's on the model that it believes."""
+        scenario = self.scenario
+        stated = {name: each.value for name, each in scenario.initial.items() if each.value is not None}
+        plant = replace(self.plant, model=self.plant.model.starting_at(stated))
+        if scenario.steady_start:
+            rest = reused(resting_state, plant)
+            if rest is None:
+                raise SolveError("no steady state was found at the scenario's initial inputs")
+            stated = {name: rest.values[name] for name in plant.model.by_name}
+        if self.learned and stated:
+            values = start_values(plant.model.starting_at(stated))
+            stated |= {name: values[name] for name in self.learned.outputs}
+            stated |= {lag: values[signal] for lag, (signal, _) in self.learned.lags.items() if lag not in stated}
+        plant = replace(plant, model=plant.model.starting_at(stated))
+        model = (
+            self.learned.model if self.learned and scenario.controller.model else self.controlled.model
+        ).starting_at(stated)
+        setpoints = {name: value for name, value in self.controlled.setpoints.items() if name in model.signals}
+        controlled = replace(self.controlled, model=model.with_parameters(scenario.model), setpoints=setpoints)
+        return replace(self, plant=plant, controlled=controlled)
+
+
+class Assembly:
+    """For one phase of a started experiment."""
+
+    def __init__(self, experiment: Experiment, phase: Phase) -> None:
+        self.experiment, self.phase, scenario = experiment, phase, experiment.scenario
+        self.kind = estimator_kind(
+            phase.estimator, phase.controller, bool(experiment.learned), bool(scenario.measurements)
+        )
+        self.belief = reused(Belief, self._design())
+
+    def _refuse(self, key: str, message: str) -> InputError:
+        return InputError(Mistake(key, f"in scenario '{self.experiment.scenario.name}', {message}"))
+
+    def _design(self) -> Design:
+        experiment, settings, controller = self.experiment, self.phase.estimator, self.phase.controller
+        problem, learned = self.phase.applied(experiment.controlled), experiment.learned
+        states = names(problem.model.states)
+        default = learned.outputs if learned else problem.tracked_outputs if self.kind == "dmc" else states
+        sensors = tuple(experiment.scenario.measurements or default)
+        parameters, inputs, outputs = settings.parameters, settings.input_disturbances, settings.output_disturbances
+        if strangers := [name for name in (*sensors, *outputs) if name not in problem.model.signals]:
+            raise self._refuse("measurements", f"the controller's model has no signal '{strangers[0]}'. Leave it out")
+        if self.kind in ("none", "dmc") and (parameters or inputs or outputs):
+            raise self._refuse(
+                "estimator.kind", f"'{self.kind}' estimates no stated disturbance. Use ekf, mhe or kalman"
+            )
+        if self.kind == "none" and not learned and (unread := [name for name in states if name not in sensors]):
+            raise self._refuse(
+                "estimator.kind", f"'none' needs every state measured, and {unread[0]} is not. Use ekf or mhe"
+            )
+        if both := [name for name in parameters if name in experiment.scenario.measured]:
+            raise self._refuse("estimator.parameters", f"'{both[0]}' is both measured and estimated. Choose one")
+        if self.kind == "dmc":
+            walk = RandomWalk(std=0.0)
+            parameters = {f"{name}_bias": walk for name in (learned.outputs if learned else ()) if name in sensors}
+            outputs = {} if learned else dict.fromkeys(sensors, walk)
+        known = experiment.scenario.measured
+        return Design(
+            problem, sensors, known, parameters, inputs, outputs, controller.is_linear, controller.linearize_at
+        )
+
+    def check(self) -> list[str]:
+        """Raises InputError for what cannot work; returns warnings for what may not."""
+        belief, settings = self.belief, self.phase.estimator
+        if strangers := [name for name in settings.initial if name not in belief.names]:
+            raise self._refuse(
+                "estimator.initial", f"'{strangers[0]}' is not estimated. Add it to estimator.parameters"
+            )
+        if _needs_target(self.phase.controller) and not belief.problem.tracked:
+            raise self._refuse("controller", "a target, a Riccati terminal cost and lqg need a `track` term. Add one")
+        if self.kind in ("none", "dmc"):
+            return []
+        spread = deviations(belief, settings, self.experiment.scenario)
+        fixed = self.kind == "kalman"
+        point = operating_point(belief) if fixed else (self.first_guess(), column(belief.model.inputs, "initial"))
+        hidden = detectability.hidden_at(belief, spread, *point)
+        if not hidden:
+            return []
+        why = detectability.explanation(belief, hidden)
+        if fixed or detectability.hidden_everywhere(belief, spread, *point):
+            raise self._refuse("estimator", f"the model is not detectable: {why}")
+        return [f"at the start the model is not detectable: {why}"]
+
+    def first_guess(self) -> np.ndarray:
+        guess = self.phase.estimator.initial
+        return np.array(
+            [guess.get(name, value) for name, value in zip(self.belief.names, self.belief.nominal, strict=True)]
+        )
+
+    def estimator(self, before: tuple[Assembly, Estimator] | None = None) -> Estimator:
+        """One that starts afresh, or takes over what the estimator `before` it knew."""
+        belief, settings, mean = self.belief, self.phase.estimator, self.first_guess()
+        spread = deviations(belief, settings, self.experiment.scenario)
+        covariance = np.diag(spread.initial**2)
+        if before:
+            earlier, estimator = before
+            if self._estimation() == earlier._estimation():
+                return estimator
+            old_mean, old_covariance = estimator.prior()
+            shared = [name for name in belief.names if name in earlier.belief.names]
+            new, old = ([each.names.index(name) for name in shared] for each in (belief, earlier.belief))
+            mean[new] = old_mean[old]
+            if old_covariance is not None:
+                covariance[np.ix_(new, new)] = old_covariance[np.ix_(old, old)]
+        if self.kind in ("none", "dmc"):
+            learned = self.experiment.learned
+            return Direct(belief, mean, learned.outputs if learned and self.kind == "dmc" else ())
+        if self.kind == "mhe":
+            scales = extended_scales(belief, spread)
+            return MovingHorizon(
+                reused(_windows, belief.design, scales.tolist()), scales, settings, spread, mean, covariance
+            )
+        return (SteadyKalman if self.kind == "kalman" else ExtendedKalman)(belief, spread, mean, covariance)
+
+    def _estimation(self) -> tuple:
+        return self.kind, self.phase.estimator, replace(self.belief.design, problem=self.experiment.controlled)
+
+    def controller(self, before: tuple[Assembly, Controller] | None = None) -> Controller:
+        """Raises SolveError if the controller cannot work on this model."""
+        belief, settings, weights = self.belief, self.phase.controller, self.phase.weights
+        if before and (belief.design, settings, weights) == (
+            before[0].belief.design,
+            before[0].phase.controller,
+            before[0].phase.weights,
+        ):
+            return before[1]
+        if not belief.model.inputs:
+            return NoController()
+        terminal = settings.terminal == "riccati"
+        solvers = reused(Solvers, controller_problem(belief.problem, settings), belief.free, terminal)
+        aim = None
+        if _needs_target(settings):
+            chosen = (
+                [belief.seen.get(name, name) for name in settings.target] if isinstance(settings.target, list) else None
+            )
+            aim = Aim(belief, solvers, chosen or belief.problem.tracked_outputs)
+            if settings.kind == "lqg":
+                return LinearQuadratic(solvers, weights, aim)
+        controller = Predictive(solvers, _planner(solvers, settings), weights, aim, terminal, settings.starts)
+        if before and isinstance(before[1], Predictive):
+            controller.take_over(before[1])
+        return controller
+
+
+def controller_problem(problem: Problem, settings: ControllerSettings) -> Problem:
+    """The front's problem with the controller's own horizon and softness."""
+    horizon = problem.timing
+    blocks = tuple(settings.blocks) if isinstance(settings.blocks, list) else settings.blocks or horizon.blocks
+    intervals = settings.intervals or horizon.intervals
+    control = settings.control_intervals or (None if isinstance(settings.blocks, list) else horizon.control_intervals)
+    problem = replace(problem, horizon=replace(horizon, intervals=intervals, control_intervals=control, blocks=blocks))
+    if not settings.soft:
+        return problem
+    problem = problem.bounds_as_constraints()
+    return replace(problem, constraints=tuple(replace(each, soft=True) for each in problem.constraints))
+
+
+def cost_differences(experiment: Experiment) -> list[str]:
+    """How the controller's problem differs from the front's, so that the front's promise need not hold."""
+    settings, horizon = experiment.scenario.controller, experiment.controlled.timing
+    own = controller_problem(experiment.controlled, settings).timing
+    options = {
+        "another horizon": (own.intervals, own.moves_at) != (horizon.intervals, horizon.moves_at),
+        "a Riccati terminal cost": settings.terminal == "riccati",
+        "an infinite horizon without constraints": settings.kind == "lqg",
+        "a target in place of the set points": _needs_target(settings),
+        "an identified model": bool(settings.model),
+        "weights that change during the run": any(each.weights for each in experiment.scenario.events),
+    }
+    return [text for text, applies in options.items() if applies]
+
+
+def _needs_target(settings: ControllerSettings) -> bool:
+    return bool(settings.target) or settings.terminal == "riccati" or settings.kind == "lqg"
+
+
+def _planner(solvers: Solvers, settings: ControllerSettings) -> Planner:
+    multi = settings.linearization == "multi"
+    if settings.kind == "npl-no":
+        return Hybrid(solvers, multi, settings.threshold)
+    if settings.kind == "npl":
+        return Linearized(solvers, multi)
+    return RealTimeIteration(solvers) if settings.kind == "rti" else Converged(solvers)
+
+
+def _windows(design: Design, scales: list[float]) -> Windows:
+    return Windows(reused(Belief, design), np.array(scales))

@@ -1,0 +1,1 @@
+"""Controllers, each behind the `Controller` protocol."""

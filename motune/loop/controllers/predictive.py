@@ -1,0 +1,130 @@
+"""A predictive controller of any kind, with its supervisory logic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from motune.errors import SolveError
+from motune.loop.controllers.aim import Aim
+from motune.loop.controllers.base import Decision, Situation, Solvers
+from motune.loop.controllers.planners import Planner
+from motune.ocp.pieces import VIOLATION
+from motune.ocp.program import Instance, Iterate, Outcome
+from motune.ocp.riccati import Regulator
+from motune.ocp.target import Target
+
+
+class Predictive:
+    """Each sample starts from the full constraints and no reserve input, and gives way only as far as it must.
+
+    If the problem has no solution, reserve inputs are enabled one priority at a time, lowest first; then constraints
+    are released in the same way. If nothing helps, the last good plan is followed.
+    """
+
+    def __init__(
+        self, solvers: Solvers, planner: Planner, tuning: Sequence[float], aim: Aim | None, terminal: bool, starts: int
+    ) -> None:
+        self.solvers, self.planner, self.aim, self.terminal, self.starts = solvers, planner, aim, terminal, starts
+        self.whole, self.intervals = solvers.whole, solvers.whole.intervals
+        self._weights, self._size = solvers.weights(tuning)
+        self._warm: Iterate | None = None
+        self._remaining = np.zeros((0, len(self.whole.model.inputs)))  # the last good plan's inputs yet to come
+        self._conceded: list[str] = []
+        solvers.sqp.forget()
+
+    def take_over(self, other: Predictive) -> None:
+        """Keep the plan to fall back on, and what the supervisor had conceded."""
+        self._remaining, self._conceded = other._remaining, other._conceded
+
+    def decide(self, situation: Situation) -> Decision:
+        decision = Decision(situation.previous)
+        self._warm = self._warm and self.whole.shifted(self._warm)
+        try:
+            instance, target, regulator = self._posed(situation, decision)
+            outcome = self._supervised(instance, situation, decision)
+            if self.starts > 1:
+                outcome = self._best_of_starts(outcome, instance, target, decision)
+            self._warm, self._remaining = outcome.iterate, self.whole.inputs(outcome.iterate.variables)
+            decision.cost = self._size * float(self._weights[:VIOLATION] @ outcome.costs[:VIOLATION])
+            if regulator:
+                end = self.whole.states(outcome.iterate.variables, instance)[-1], self._remaining[-1]
+                decision.decrease_ratio = self.solvers.guesses.riccati.decrease_ratio(
+                    regulator, *end, instance, self._weights
+                )
+        except SolveError as error:
+            decision.failure = str(error)
+        if len(self._remaining):
+            decision.u, self._remaining = self._remaining[0], self._remaining[1:]
+        decision.u = self.solvers.allowed(decision.u, situation.previous)
+        return decision
+
+    def _posed(self, situation: Situation, decision: Decision) -> tuple[Instance, Target | None, Regulator | None]:
+        whole, aim, instance = self.whole, self.aim, self.whole.nominal.copy()
+        setpoints, target, regulator = situation.setpoints[:, self.solvers.tracked], None, None
+        if aim:
+            first = aim.target(situation, 0, decision)
+            target = aim.target(situation, -1, decision)
+            setpoints = aim.setpoints(situation, first, target)
+        previous = situation.previous.copy()
+        previous[list(situation.stuck)] = list(situation.stuck.values())
+        whole.place(instance, situation.x, previous, situation.parameters, setpoints)
+        reserves = {j: each.initial for j, each in enumerate(whole.model.inputs) if each.reserve is not None}
+        whole.hold_inputs(instance, reserves | dict(situation.stuck))
+        whole.allow_violation(
+            instance, [each for each in whole.problem.constraints if each.soft and each.priority is None]
+        )
+        if not situation.at_start:
+            whole.hold_from_start(instance)
+        if aim and target and self.terminal:
+            regulator = aim.regulator(target, instance, self._weights)
+            whole.set_terminal_cost(instance, regulator.x, regulator.u, regulator.matrix)
+        return instance, target, regulator
+
+    def _concessions(self, instance: Instance, situation: Situation) -> Iterator[list[str]]:
+        """Eases the instance one priority at a time, and names what it gave."""
+        yield []
+        inputs = {j: each for j, each in enumerate(self.whole.model.inputs) if j not in situation.stuck}
+        for priority in sorted({each.reserve for each in inputs.values() if each.reserve is not None}):
+            enabled = [j for j, each in inputs.items() if each.reserve == priority]
+            self.whole.free_inputs(instance, enabled)
+            yield [f"reserve input {inputs[j].name}" for j in enabled]
+        constraints = self.whole.problem.constraints
+        for priority in sorted({each.priority for each in constraints if each.priority is not None}):
+            released = [each for each in constraints if each.priority == priority]
+            self.whole.release(instance, released)
+            yield list(dict.fromkeys(f"constraint {each.name}" for each in released))
+
+    def _supervised(self, instance: Instance, situation: Situation, decision: Decision) -> Outcome:
+        conceded: list[str] = []
+        for more in self._concessions(instance, situation):
+            conceded += more
+            outcome = self.planner.plan(instance, self._weights, self._warm, decision.counts)
+            if outcome.converged:
+                break
+        else:
+            raise SolveError(
+                outcome.message + (f", even with {', '.join(conceded)} given up or used" if conceded else "")
+            )
+        for what in dict.fromkeys([*conceded, *self._conceded]):
+            words = ("enabled", "no longer needed") if what.startswith("reserve") else ("released", "restored")
+            if (what in conceded) != (what in self._conceded):
+                decision.events.append(f"{what} {words[what not in conceded]}")
+            decision.counts += [f"{what} {words[0]}"] * (what in conceded)
+        self._conceded = conceded
+        return outcome
+
+    def _best_of_starts(self, first: Outcome, instance: Instance, target: Target | None, decision: Decision) -> Outcome:
+        best, weights = first, self._weights
+        for number in range(1, self.starts):
+            guess = self.solvers.guesses(number, instance, weights, target)
+            outcome = self.whole.ipopt.minimize(instance, weights, Iterate(guess))
+            held = float(weights @ best.costs)
+            if outcome.converged and weights @ outcome.costs < held - 1e-5 * abs(held) - 1e-6:
+                best = outcome
+        if best is not first:
+            old, new = (self._size * weights[:VIOLATION] @ each.costs[:VIOLATION] for each in (first, best))
+            decision.events.append(f"another start found a better optimum: {new:.6g} instead of {old:.6g}")
+            decision.counts.append("better optimum found")
+        return best

@@ -1,0 +1,1 @@
+"""Estimators of the extended state, each behind the `Estimator` protocol."""

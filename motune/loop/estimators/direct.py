@@ -1,0 +1,57 @@
+"""Estimators that take the readings as they are: state feedback, and the disturbance of dynamic matrix control."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from motune.errors import SolveError
+from motune.loop.belief import Belief, disturbance_name
+from motune.loop.estimators.base import Estimate
+
+
+class Direct:
+    """For each sensor, one of three:
+
+    - a state's reading replaces the state;
+    - an identified output's does too, and its bias becomes the reading minus the uncorrected prediction;
+    - an output with a disturbance leaves the model running beside the plant, and the disturbance takes the difference.
+
+    Whatever is not read follows the model.
+    """
+
+    def __init__(self, belief: Belief, mean: np.ndarray, biased: tuple[str, ...]) -> None:
+        self.belief, self._mean = belief, mean.copy()
+        position, sensors = {name: i for i, name in enumerate(belief.names)}, belief.design.sensors
+        self._offsets = {i: position[d] for i, name in enumerate(sensors) if (d := disturbance_name(name)) in position}
+        self._states = {
+            i: position[name] for i, name in enumerate(sensors) if name in position and i not in self._offsets
+        }
+        self._biases = {i: position[f"{name}_bias"] for i, name in enumerate(sensors) if name in biased}
+        self._pending: tuple[np.ndarray, np.ndarray] | None = None
+
+    def prior(self) -> tuple[np.ndarray, None]:
+        if self._pending:
+            pending, self._pending = self._pending, None
+            self._mean = self.belief.predict(self._mean, *pending)
+        return self._mean, None
+
+    def correct(self, readings: np.ndarray, u: np.ndarray, known: np.ndarray) -> Estimate:
+        read, failure, started = set(np.flatnonzero(np.isfinite(readings))), None, self._pending is not None
+        try:
+            if len(read & set(self._states)) < len(self._mean):  # with every state read, nothing need be predicted
+                self.prior()
+            missed = readings - self.belief.observe(self._mean, u, known)[0] if self._offsets else readings
+        except SolveError as error:
+            failure, missed = str(error), np.zeros(len(readings))
+        self._pending = None
+        for i in read:
+            if i in self._biases and started:
+                self._mean[self._biases[i]] += readings[i] - self._mean[self._states[i]]
+            if i in self._states:
+                self._mean[self._states[i]] = readings[i]
+            if i in self._offsets:
+                self._mean[self._offsets[i]] += missed[i]
+        return Estimate(self._mean.copy(), failure)
+
+    def predict(self, u: np.ndarray, known: np.ndarray) -> None:
+        self._pending = u, known

@@ -1,0 +1,169 @@
+"""The figures of a run, under names such as `iae.Cb`. A figure that does not apply to a run is absent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from motune.errors import suggest
+from motune.loop.simulate import Trace
+from motune.model.model import names
+from motune.ocp.problem import Problem
+
+FLOOR = 1e-5  # of a signal's scale: anything smaller is numerical noise
+_PER_OUTPUT = ("iae", "ise", "overshoot", "settling_time", "final_offset", "std")
+
+
+@dataclass(frozen=True, eq=False)
+class Watched:
+    """A run's signals as the metrics and the verdict see them."""
+
+    columns: dict[str, np.ndarray]
+    errors: dict[str, np.ndarray]  # of the tracked signals
+    bands: dict[str, float]  # within which a signal counts as at rest
+    quiet: int  # the first sample after the last scheduled change
+    noisy: bool
+    sustained: bool  # noise or changes go on to the end, so there is nothing to settle to
+
+
+def watch(trace: Trace) -> Watched:
+    problem, scenario, columns = trace.experiment.plant, trace.experiment.scenario, trace.columns()
+    errors = {name: columns[name] - columns[f"setpoint.{name}"] for name in problem.tracked}
+    steps = scenario.steps(problem)
+    quiet = math.ceil(scenario.last_change(steps * problem.step) / problem.step - 1e-9)
+    bands = {}
+    for name in problem.model.signals:
+        finite = np.nan_to_num(
+            errors[name] if name in problem.tracked_outputs else columns[name] - columns[name][0], posinf=0, neginf=0
+        )
+        size = np.abs(finite).max() if name in problem.tracked_outputs else np.ptp(finite)
+        bands[name] = max(scenario.band * float(size), FLOOR * trace.scales[name])
+    sustained = scenario.noisy or (quiet > 0 and steps - quiet < max(4, steps / 20))
+    return Watched(columns, errors, bands, min(quiet, len(trace.rows) - 1), scenario.noisy, sustained)
+
+
+def achieved(trace: Trace, samples: int) -> list[float] | None:
+    """The objectives over the first `samples`, in the user's sign. None if the run did not get that far."""
+    if samples not in trace.final_costs:
+        return None
+    total = np.sum([each.costs for each in trace.tallies[:samples]], axis=0) + trace.final_costs[samples]
+    found = [each.sign * float(value) for each, value in zip(trace.experiment.plant.objectives, total, strict=True)]
+    return found if np.isfinite(found).all() else None
+
+
+def violations(trace: Trace) -> dict[str, tuple[float, float]]:
+    largest: dict[str, tuple[float, float]] = {}
+    for tally in trace.tallies:
+        largest |= {name: max(each, largest.get(name, each)) for name, each in tally.violations.items()}
+    return largest
+
+
+def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
+    """A settling time of None means never. A run that was cut short has no figure that would flatter it."""
+    problem, scenario = trace.experiment.plant, trace.experiment.scenario
+    found: dict[str, float | None] = {"failed_steps": len(trace.failed)}
+    if trace.solve_times:
+        found |= {"solve_time.mean": float(np.mean(trace.solve_times)), "solve_time.max": max(trace.solve_times)}
+    found |= {f"violation.{name}": amount for name, (amount, _) in violations(trace).items()}
+    objectives = achieved(trace, scenario.steps(problem))
+    if objectives is None:
+        return found
+    found |= {f"objective.{name}": value for name, value in zip(problem.objective_names, objectives, strict=True)}
+    for i, (name, error) in enumerate(seen.errors.items()):
+        late = error[len(error) // 2 :]
+        found[f"iae.{name}"] = sum(each.absolute_errors[i] for each in trace.tallies)
+        found[f"ise.{name}"] = sum(each.squared_errors[i] for each in trace.tallies)
+        found[f"std.{name}"] = late.std()
+        if name not in problem.tracked_outputs:
+            continue
+        found[f"final_offset.{name}"] = abs(late.mean() if seen.sustained else error[-1])
+        if (overshoot := _overshoot(error, seen.columns[f"setpoint.{name}"], seen.bands[name])) is not None:
+            found[f"overshoot.{name}"] = overshoot
+        if not seen.sustained:
+            outside = np.flatnonzero(~(np.abs(error[seen.quiet :]) <= seen.bands[name]))
+            inside_from = outside[-1] + 1 if outside.size else 0
+            found[f"settling_time.{name}"] = (
+                inside_from * problem.step if seen.quiet + inside_from < len(error) else None
+            )
+    travel = np.sum([each.travel for each in trace.tallies], axis=0)
+    found |= {f"travel.{name}": value for name, value in zip(names(problem.model.inputs), travel, strict=True)}
+    truth = {name: np.full(1, value) for name, value in problem.model.parameter_values().items()} | seen.columns
+    for column, estimate in seen.columns.items():
+        name = column.removeprefix("estimate.")
+        if name != column and (true := truth.get(f"plant.{name}", truth.get(name))) is not None:
+            found[f"estimation_error.{name}"] = np.sqrt(np.nanmean((estimate - true) ** 2))
+    return {
+        name: None if value is None else float(value)
+        for name, value in found.items()
+        if value is None or np.isfinite(value)
+    }
+
+
+def _overshoot(error: np.ndarray, setpoint: np.ndarray, band: float) -> float | None:
+    """The largest over the start and the set point's steps, in percent of the step."""
+    starts = [0, *(np.flatnonzero(np.diff(setpoint)) + 1).tolist(), len(error)]
+    found = []
+    for first, end in zip(starts, starts[1:], strict=False):
+        step = -error[0] if first == 0 else setpoint[first] - setpoint[first - 1]
+        if abs(step) > band and end - first > 2 and (first < 2 or setpoint[first - 1] == setpoint[first - 2]):
+            found.append(100 * max(float((error[first:end] / step).max()), 0.0))
+    return max(found, default=None)
+
+
+def difference(one: np.ndarray, other: np.ndarray, step: float) -> float | None:
+    """The integrated absolute difference of two signals, by trapezoids over the samples that both have."""
+    count = min(len(one), len(other))
+    found = float(np.trapezoid(np.abs(one[:count] - other[:count]), dx=step))
+    return found if math.isfinite(found) else None
+
+
+def metric_mistake(metric: str, problem: Problem) -> str | None:
+    """What is wrong with a metric's name, if anything."""
+    model = problem.model
+    parts = {
+        **{kind: problem.tracked if kind in ("iae", "ise", "std") else problem.tracked_outputs for kind in _PER_OUTPUT},
+        "objective": problem.objective_names,
+        "travel": names(model.inputs),
+        "violation": [each.name for each in problem.bounds_as_constraints().constraints],
+        "estimation_error": [*names(model.states), *model.parameters],
+        "solve_time": ["mean", "max"],
+        "failed_steps": [],
+    }
+    kind, _, part = metric.partition(".")
+    if kind not in parts:
+        return f"'{kind}' is not a metric. {suggest(kind, parts)}"
+    if kind in _PER_OUTPUT and not parts[kind]:
+        return f"{kind} needs a signal that an objective tracks. Add a track term, or leave this out"
+    if (part or kind == "objective") and part not in parts[kind]:
+        return f"{kind} is not measured for '{part}'. {suggest(part, parts[kind])}"
+    return None
+
+
+def metric_value(metrics: Mapping[str, float | None], metric: str) -> float | None:
+    """Without a signal's name, the largest over all of them. Infinite for "never"; None where it does not apply."""
+    values = [
+        value
+        for name, value in metrics.items()
+        if name == metric or name.startswith(metric + ".") and "." not in metric
+    ]
+    none = 0.0 if metric.startswith("violation") else None
+    return max((math.inf if each is None else each for each in values), default=none)
+
+
+def unmet(metrics: Mapping[str, float | None], requirements: Mapping[str, float], problem: Problem) -> list[str]:
+    """A requirement is an upper limit; on a maximised objective, a lower one."""
+    floors = {f"objective.{each.name}" for each in problem.objectives if each.maximize}
+    found = []
+    for metric, limit in requirements.items():
+        value = metric_value(metrics, metric)
+        # A solver holds a constraint only to its tolerance, so "no violation" must allow that much.
+        if value is not None and (
+            value < limit if metric in floors else value > limit + 1e-7 * metric.startswith("violation")
+        ):
+            found.append(
+                f"{metric} is {'never reached' if math.isinf(value) else f'{value:.4g}'}; the limit is {limit:g}"
+            )
+    return found

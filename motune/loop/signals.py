@@ -1,0 +1,85 @@
+"""Quantities that change during a run. A draw depends on the seed and the signal's name alone."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+
+def stream(seed: int, *purpose: str) -> np.random.Generator:
+    """Every candidate meets the same draws, and adding a signal leaves the others' draws as they were."""
+    return np.random.default_rng([seed, zlib.crc32("/".join(purpose).encode())])
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A base value, moved through `points`, with noise added, and clipped."""
+
+    value: float | None = None  # None: the case's own value
+    between: tuple[float, float] | None = None  # the base is drawn once from this range
+    points: tuple[tuple[float, float | None], ...] = ()  # (time, value); None is the base. Equal times make a step
+    relative: bool = False  # the points are added to the base
+    noise: float = 0.0
+    hold: float | None = None  # None: one sample
+    tau: float = 0.0  # of the first-order filter; `noise` is the filtered standard deviation
+    min: float = -math.inf
+    max: float = math.inf
+
+    @property
+    def random(self) -> bool:
+        return bool(self.noise or self.between)
+
+    def last_change(self, duration: float) -> float:
+        """When it last changes on schedule during a run; 0 if it never does."""
+        pairs = zip(self.points, self.points[1:], strict=False)
+        return max((min(b[0], duration) for a, b in pairs if a[1] != b[1] and a[0] < duration), default=0.0)
+
+    def draw(self, nominal: float, random: np.random.Generator, step: float, duration: float) -> Course:
+        base = random.uniform(*self.between) if self.between else nominal if self.value is None else self.value
+        times = np.array([time for time, _ in self.points] or [0.0])
+        values = np.array([base if v is None else v + base * self.relative for _, v in self.points] or [base])
+        hold = self.hold or step
+        noise = self.noise * random.standard_normal(int(duration / hold) + 2) if self.noise else np.zeros(1)
+        if self.tau:
+            memory = math.exp(-hold / self.tau)
+            noise[0] = 0.0
+            for k in range(1, len(noise)):
+                noise[k] = memory * noise[k - 1] + math.sqrt(1 - memory**2) * noise[k]
+        return Course(times, values, noise, hold, self.min, self.max, 1e-9 * min(step, hold))
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """One realisation of a signal: linear between its breaks."""
+
+    times: np.ndarray
+    values: np.ndarray
+    noise: np.ndarray
+    hold: float
+    min: float
+    max: float
+    slack: float  # times this close are the same instant
+
+    def at(self, time: float, *, before: bool = False, noisy: bool = True) -> float:
+        """The value from `time` on, or with `before`, up to it."""
+        side = time + (-self.slack if before else self.slack)
+        after = int(np.searchsorted(self.times, side))
+        if 0 < after < len(self.times):
+            value = np.interp(time, self.times[after - 1 : after + 1], self.values[after - 1 : after + 1])
+        else:
+            value = self.values[0 if after == 0 else -1]
+        if noisy:
+            value += self.noise[min(max(int(side / self.hold), 0), len(self.noise) - 1)]
+        return float(min(max(value, self.min), self.max))
+
+    def breaks(self, start: float, end: float) -> list[float]:
+        """The times strictly inside an interval at which the value jumps or bends."""
+        first, last = np.searchsorted(self.times, [start + self.slack, end - self.slack])
+        found = self.times[first:last].tolist()
+        if len(self.noise) > 1:
+            draws = range(math.ceil((start + self.slack) / self.hold), math.ceil((end - self.slack) / self.hold))
+            found += [k * self.hold for k in draws]
+        return found

@@ -1,0 +1,170 @@
+"""A run's verdict in plain words. Inputs are watched as well as outputs, since a runaway may show only there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from motune.loop.metrics import Watched, violations
+from motune.loop.simulate import Trace
+from motune.model.model import names
+
+VERDICTS = ("diverged", "solver failed", "constraint violated", "oscillating", "offset", "settled")  # worst first
+VIOLATED = 1e-4  # of a constraint's scale
+_FEWEST = 8  # samples from which a trend can be told
+
+Finding = tuple[str, str]
+
+
+def judge(trace: Trace, seen: Watched | None) -> list[Finding]:
+    """All findings, the worst first. The first is the verdict."""
+    found = list(_mishaps(trace))
+    if seen and not trace.blew_up:
+        problem = trace.experiment.plant
+        inputs, outputs = names(problem.model.inputs), problem.tracked_outputs
+        for name in dict.fromkeys([*outputs, *inputs, *names(problem.model.states)]):
+            values = seen.errors[name] if name in outputs else seen.columns[name]
+            signal = _Signal(name, values, seen, trace.scales[name])
+            if not np.isfinite(values).all():
+                found.append(("diverged", f"{name} became undefined"))
+            elif name in outputs:
+                found += signal.as_output()
+            else:
+                found += signal.as_input() if name in inputs else signal.as_state()
+    if not found and seen:
+        spreads = [f"{name} ± {error[len(error) // 2 :].std():.3g}" for name, error in list(seen.errors.items())[:4]]
+        spread = f"the spread stays bounded{': ' if spreads else ''}{', '.join(spreads)}"
+        found.append(
+            (
+                "settled",
+                spread if seen.sustained else "no output is off its set point, and no input swings or runs away",
+            )
+        )
+    return sorted(found, key=lambda each: VERDICTS.index(each[0]))
+
+
+def _mishaps(trace: Trace) -> Iterator[Finding]:
+    step = trace.experiment.plant.step
+    if trace.blew_up:
+        yield "diverged", f"at time {len(trace.tallies) * step:g}, {trace.blew_up}"
+    if trace.gave_up:
+        yield "solver failed", f"the run stopped at time {len(trace.tallies) * step:g}: {trace.gave_up}"
+    elif trace.failed:
+        first = next(text for _, text in trace.events if "failed: " in text)
+        yield "solver failed", f"{len(trace.failed)} step(s) failed, first at time {trace.failed[0] * step:g}: {first}"
+    for name, (amount, scaled) in violations(trace).items():
+        if scaled > VIOLATED:
+            yield "constraint violated", f"{name} is violated by up to {amount:.3g}"
+
+
+class _Signal:
+    def __init__(self, name: str, values: np.ndarray, seen: Watched, scale: float) -> None:
+        self.name, self.values, self.seen, self.scale, self.band = name, values, seen, scale, seen.bands[name]
+        self.tail = values[seen.quiet if len(values) - seen.quiet >= _FEWEST or not seen.sustained else 0 :]
+        self.late = self.tail[len(self.tail) // 2 :]
+        # Four windows of equal length that share their ends; the first is left to the transient.
+        length = (len(self.tail) - 1) // 4
+        ends = len(self.tail) - length * np.arange(4)[::-1]
+        self.windows = [self.tail[end - length - 1 : end] for end in ends] if len(self.tail) >= _FEWEST else []
+        self.spans = [float(np.ptp(each)) for each in self.windows]
+
+    def _grows(self, factor: float) -> bool:
+        spans = self.spans
+        return bool(spans) and spans[3] > max(factor * spans[2], self.band) and spans[2] > factor * spans[1]
+
+    def _runs_away(self) -> bool:
+        """It keeps going one way, and is not slowing down."""
+        changes = [each[-1] - each[0] for each in self.windows[1:]]
+        one_way = abs(sum(changes)) > 0.8 * sum(self.spans[1:])
+        return self._grows(1.2 if self.seen.sustained else 0.98) and one_way
+
+    def _swings_out(self) -> bool:
+        return self._grows(1.5 if self.seen.sustained else 1.1) and self.spans[3] > 3 * self.spans[0]
+
+    def _oscillation(self) -> list[Finding]:
+        if not self.windows:
+            return []
+        if self.seen.sustained:
+            periodic = self.seen.noisy and np.ptp(self.late) > 2 * self.band and _is_periodic(self.late)
+            return [("oscillating", f"{self.name} swings regularly, by {np.ptp(self.late):.3g}")] if periodic else []
+        lasting = _reversals(self.late, self.band) >= 2 or _reversals(np.concatenate(self.windows[1:]), self.band) >= 3
+        if lasting and self.spans[3] > self.band:
+            return [("oscillating", f"{self.name} still swings by {self.spans[3]:.3g} at the end")]
+        return []
+
+    def as_output(self) -> list[Finding]:
+        error, setpoint = self.tail, abs(self.seen.columns[f"setpoint.{self.name}"][-1])
+        leaves = bool(self.windows) and abs(error[-1]) > max(abs(self.windows[1][0]), abs(error[0]))
+        if (self._runs_away() and leaves) or self._swings_out():
+            return [
+                (
+                    "diverged",
+                    f"{self.name} moves ever further from its set point, and is {abs(error[-1]):.3g} off at the end",
+                )
+            ]
+        if self._collapsed(setpoint):
+            return [
+                (
+                    "diverged",
+                    f"{self.name} collapses: it leaves its set point ever faster, and ends {abs(error[-1]):.3g} off",
+                )
+            ]
+        if swinging := self._oscillation():
+            return swinging
+        if self.seen.sustained:
+            mean, spread = abs(self.late.mean()), self.late.std()
+            return [("offset", f"{self.name} is off by {mean:.3g} on average, with a spread of {spread:.3g}")] * bool(
+                mean > max(self.band, spread)
+            )
+        if abs(error[-1]) <= self.band:
+            return []
+        moving = (
+            ", and still moving"
+            if len(error) < 3 or np.ptp(error[-max(len(error) // 10, 2) :]) > 0.1 * self.band
+            else ""
+        )
+        return [("offset", f"{self.name} ends {abs(error[-1]):.3g} off its set point{moving}")]
+
+    def _collapsed(self, setpoint: float) -> bool:
+        """A runaway that a physical limit has stopped: it lingered near the set point, then fell far away."""
+        distance = np.abs(self.tail)
+        if not setpoint or distance[-1] < max(0.5 * setpoint, 5 * distance[0]) or distance[-1] < 0.9 * distance.max():
+            return False
+        early, half, most = (int(np.argmax(distance > share * distance[-1])) for share in (0.1, 0.5, 0.9))
+        return early > 2 * max(half - early, 1) and early > most - half
+
+    def as_input(self) -> list[Finding]:
+        far = abs(self.tail[-1] - self.tail[0]) > 0.5 * self.scale
+        scheduled = self.seen.sustained and not self.seen.noisy  # an input may rightly follow a ramp
+        if (self._runs_away() and far and not scheduled) or self._swings_out():
+            return [("diverged", f"the input {self.name} runs away, and has reached {self.tail[-1]:.4g}")]
+        return self._oscillation()
+
+    def as_state(self) -> list[Finding]:
+        """A state that no objective tracks may rightly drift, as a position or a clock does, but not ever faster."""
+        if self._grows(2.0) and np.abs(self.tail[-1] - self.tail[0]) > 10 * self.scale:
+            return [("diverged", f"the state {self.name} grows ever faster, and has reached {self.tail[-1]:.4g}")]
+        return []
+
+
+def _reversals(values: np.ndarray, band: float) -> int:
+    """How often the signal turns round after moving by more than the band."""
+    count, direction, low, high = 0, 0, values[0], values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+        turned = 1 if direction <= 0 and value - low > band else -1 if direction >= 0 and high - value > band else 0
+        if turned:
+            count, direction, low, high = count + bool(direction), turned, value, value
+    return count
+
+
+def _is_periodic(values: np.ndarray) -> bool:
+    """Noise forgets itself; an oscillation comes back, upside down after half a period and upright after a whole."""
+    centred = values - values.mean()
+    if len(values) < 20 or not centred.any():
+        return False
+    spectrum = np.abs(np.fft.rfft(centred, 2 * len(values))) ** 2
+    correlation = np.fft.irfft(spectrum)[: len(values) // 2] / (centred @ centred)
+    trough = int(correlation.argmin())
+    return bool(correlation[trough] < -0.7 and correlation[trough:].max() > 0.6)

@@ -1,0 +1,78 @@
+"""Questions about a model at one point: is it defined there, and how does it behave nearby?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from motune.model.equations import Equations, flat
+from motune.model.expression import Expression, Name, Number, children, minus, names_in, times, to_text, total
+from motune.model.model import Model, evaluation_order, names
+from motune.model.symbolic import numeric_value
+
+
+def undefined_part(expression: Expression, values: Mapping[str, float]) -> str | None:
+    """Describe the innermost part that turns finite values into NaN or infinity, if the whole is not finite."""
+    if math.isfinite(value := numeric_value(expression, values)):
+        return None
+    if any(not math.isfinite(values[name]) for name in names_in(expression)):
+        return None  # the fault lies with that name, and is reported there
+    inner = next((found for each in children(expression) if (found := undefined_part(each, values))), None)
+    where = ", ".join(f"{name} = {values[name]:g}" for name in names_in(expression)[:6])
+    return inner or f"{to_text(expression)[:200]} is {'NaN' if math.isnan(value) else 'infinite'}" + (
+        where and f" with {where}"
+    )
+
+
+def start_values(model: Model) -> dict[str, float]:
+    """Every name's value at time 0. Algebraics are solved for where that is possible, else left at their guess."""
+    values = model.parameter_values() | {name: each.initial for name, each in model.by_name.items()}
+    if model.algebraics:
+        values |= dict(zip(names(model.algebraics), Equations(model).start()[1].tolist(), strict=True))
+    for name in evaluation_order(model.definitions):
+        values[name] = numeric_value(model.definitions[name], values)
+    return values
+
+
+def algebraic_rank_defect(model: Model) -> list[str]:
+    """The algebraics whose equations cannot be solved for them: the model is then not of index 1."""
+    equations = Equations(model)
+    pattern = ca.jacobian(equations.g, equations.symbols[1]).sparsity()
+    if ca.sprank(pattern) == len(model.algebraics):
+        return []
+    empty = [name for i, name in enumerate(model.equations) if i not in pattern.row()]
+    return empty or list(model.equations)
+
+
+def state_matrix(model: Model) -> np.ndarray:
+    """df/dx at the model's start, with the algebraics following along."""
+    equations = Equations(model)
+    jacobian = equations.function(equations.explicit_jacobian(equations.f))(*equations.start())
+    return jacobian.full()[:, : len(model.states)]
+
+
+def linearized(model: Model, point: Mapping[str, float], free: Sequence[str]) -> Model:
+    """The first-order model about `point`, in the same names and units. It stays linear in the `free` parameters."""
+    equations = Equations(model.starting_at(point), free)
+    start = equations.start()
+    arguments = [*names(model.states), *names(model.inputs), *free]
+    centre = np.concatenate([start[0], start[2], start[4]])
+    outputs = [*model.definitions, *names(model.algebraics)]
+    rows = ca.vertcat(equations.f, equations.signals(outputs))
+    values, slopes = equations.function(rows, equations.explicit_jacobian(rows))(*start)
+    offsets = [minus(Name(name), Number(float(at))) for name, at in zip(arguments, centre, strict=True)]
+    forms = [
+        total([Number(float(value)), *(times(float(row[j]), offsets[j]) for j in np.flatnonzero(row))])
+        for value, row in zip(flat(values), slopes.full(), strict=True)
+    ]
+    written = dict(zip(outputs, forms[len(model.states) :], strict=True))
+    return replace(
+        model,
+        dynamics=dict(zip(model.dynamics, forms, strict=False)),
+        definitions={name: written[name] for name in model.definitions},
+        equations={name: minus(Name(name), written[name]) for name in model.equations},
+    )

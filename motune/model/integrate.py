@@ -1,0 +1,122 @@
+"""Accurate simulation of one interval, independent of any optimiser's mesh."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from contextlib import redirect_stderr
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from motune.errors import SolveError
+from motune.model.buffered import Buffered
+from motune.model.equations import Equations, flat
+from motune.model.expression import Expression
+from motune.model.model import column
+
+SAMPLES = 4  # points reported in each interval, the last at its end
+_TOLERANCES = {"reltol": 1e-9, "abstol": 1e-11, "show_eval_warnings": False}
+_SUNDIALS = {"max_num_steps": 20_000, "disable_internal_warnings": True}
+# The explicit method is quickest on a mild plant; running out of its few steps is the sign of a stiff one.
+_ODE_METHODS = {"erk": {"max_num_steps": 25}, "cvodes": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
+_DAE_METHODS = {"idas": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """One interval. States and algebraics have a row for each reported point; in discrete time there is one."""
+
+    states: np.ndarray
+    algebraics: np.ndarray
+    integrals: np.ndarray
+
+
+class Integrator:
+    """Integrates the model and the `integrands`. Inputs are constant in an interval, free parameters linear."""
+
+    def __init__(self, equations: Equations, integrands: Sequence[Expression] = ()) -> None:
+        self.equations, model = equations, equations.model
+        self._x_scale, self._z_scale = column(model.states, "scale"), column(model.algebraics, "scale")
+        self._integrands = equations.vector(integrands)
+        self._update = Buffered(equations.function(equations.f))
+        self._at_point = Buffered(equations.function(self._integrands))
+        self._methods = _DAE_METHODS if model.algebraics else _ODE_METHODS
+        self._built: dict[str, Buffered] = {}
+        self._sizes = self._integrand_sizes()
+
+    def integrands(self, x: np.ndarray, z: np.ndarray, u: np.ndarray, v: np.ndarray, p: np.ndarray) -> np.ndarray:
+        return self._at_point(x, z, u, v, p)[0].copy()
+
+    def advance(
+        self,
+        x: np.ndarray,
+        z: np.ndarray,
+        u: np.ndarray,
+        v: np.ndarray,
+        p: np.ndarray,
+        length: float,
+        p_end: np.ndarray | None = None,
+    ) -> Passage:
+        """Raises SolveError when the equations have no finite solution over the interval."""
+        z = self.equations.algebraics(x, z, u, v, p)
+        if not np.isfinite(z).all():
+            raise SolveError("the algebraic equations have no solution")
+        if self.equations.model.discrete:
+            x = self._update(x, z, u, v, p)[0].copy()
+            z = self.equations.algebraics(x, z, u, v, p) if np.isfinite(x).all() else z
+            if not (np.isfinite(x).all() and np.isfinite(z).all()):
+                raise SolveError("the updates gave NaN or infinity")
+            return Passage(x[None], z[None], length * self.integrands(x, z, u, v, p))
+        start = np.concatenate([x / self._x_scale, np.zeros(len(self._sizes)), [0.0]])
+        data = np.concatenate([u, v, p, p if p_end is None else p_end, [length]])
+        for method in self._methods:
+            integrator = self._integrator(method)
+            try:
+                with redirect_stderr(io.StringIO()):
+                    integrator(x0=start, z0=z / self._z_scale, p=data)
+            except RuntimeError:
+                continue
+            found = integrator.named["xf"].reshape(SAMPLES, -1)
+            if not integrator.failed and np.isfinite(found).all():
+                algebraics = integrator.named["zf"].reshape(SAMPLES, -1) * self._z_scale
+                return Passage(
+                    found[:, : len(x)] * self._x_scale, algebraics, found[-1, len(x) : -1] * self._sizes * length
+                )
+        raise SolveError("the equations could not be integrated: they blow up or become undefined")
+
+    def _integrand_sizes(self) -> np.ndarray:
+        """What each integrand is when the variables are off their start by a hundredth of their size."""
+        start = self.equations.start()
+        moved = [
+            value + 0.01 * column(group, "scale")
+            for value, group in zip(start, self.equations.model.groups, strict=False)
+        ]
+        at = self.equations.function(self._integrands)
+        sizes = np.fmax(np.abs(flat(at(*start))), np.abs(flat(at(*moved, start[-1]))))
+        return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+
+    def _integrator(self, method: str) -> Buffered:
+        if method not in self._built:
+            grid = np.arange(1, SAMPLES + 1) / SAMPLES
+            options = _TOLERANCES | self._methods[method]
+            self._built[method] = Buffered(ca.integrator("interval", method, self._system(), 0, grid, options))
+        return self._built[method]
+
+    def _system(self) -> dict[str, Any]:
+        """Scaled, on the time span 0..1, with the integrals as states so that their error is controlled too."""
+        equations = self.equations
+        x, z, u, v, p = equations.symbols
+        sums, clock, length = ca.SX.sym("sums", len(self._sizes)), ca.SX.sym("clock"), ca.SX.sym("length")
+        p_end = ca.SX.sym("p_end", p.numel())
+        at = equations.function(equations.f, equations.g, self._integrands)
+        f, g, integrands = at(x * self._x_scale, z * self._z_scale, u, v, p + clock * (p_end - p))
+        return {
+            "x": ca.vertcat(x, sums, clock),
+            "z": z,
+            "p": ca.vertcat(u, v, p, p_end, length),
+            "ode": ca.vertcat(length * f / self._x_scale, integrands / self._sizes, 1),
+            "alg": g / equations.row_sizes(equations.g),
+        }

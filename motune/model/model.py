@@ -1,0 +1,108 @@
+"""A plant as plain data: named variables and the equations between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from motune.model.expression import Expression, Number, names_in
+from motune.model.symbolic import numeric_value
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    initial: float
+    min: float = -math.inf
+    max: float = math.inf
+    scale: float | None = None  # typical size; found automatically when None
+    unit: str = ""
+    max_move: float = math.inf  # inputs only
+    reserve: int | None = None  # inputs only: held at `initial` until needed, the lowest number first
+
+
+@dataclass(frozen=True)
+class Model:
+    """dx/dt = f(x, z, u, v) or, when `discrete`, x⁺ = f(x, z, u, v); and 0 = g(x, z, u, v)."""
+
+    parameters: Mapping[str, Expression] = field(default_factory=dict)
+    states: tuple[Variable, ...] = ()
+    algebraics: tuple[Variable, ...] = ()
+    inputs: tuple[Variable, ...] = ()
+    variables: tuple[Variable, ...] = ()
+    definitions: Mapping[str, Expression] = field(default_factory=dict)
+    dynamics: Mapping[str, Expression] = field(default_factory=dict)  # f, by state, in the states' order
+    equations: Mapping[str, Expression] = field(default_factory=dict)  # g, by algebraic, in their order
+    discrete: bool = False
+    definition_units: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def groups(self) -> tuple[tuple[Variable, ...], ...]:
+        """The variables in the order that every compiled function takes them."""
+        return self.states, self.algebraics, self.inputs, self.variables
+
+    @property
+    def by_name(self) -> dict[str, Variable]:
+        return {each.name: each for group in self.groups for each in group}
+
+    @property
+    def signals(self) -> list[str]:
+        """Everything that has a trajectory, in the order of a result's columns."""
+        return [*names(self.states), *names(self.inputs), *self.definitions, *names(self.algebraics)]
+
+    def unit(self, name: str) -> str:
+        variable = self.by_name.get(name)
+        return variable.unit if variable else self.definition_units.get(name, "")
+
+    def parameter_values(self) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for name in evaluation_order(self.parameters):
+            values[name] = numeric_value(self.parameters[name], values)
+        return {name: values[name] for name in self.parameters}
+
+    def depends_on(self, *expressions: Expression) -> set[str]:
+        """Every name behind the expressions, through definitions and parameters."""
+        known = {**self.parameters, **self.definitions}
+        found: set[str] = set()
+        pending = names_in(*expressions)
+        while pending:
+            name = pending.pop()
+            if name not in found:
+                found.add(name)
+                pending += names_in(known[name]) if name in known else []
+        return found
+
+    def with_parameters(self, values: Mapping[str, float]) -> Model:
+        """Parameters written in terms of the changed ones follow them. A time-invariant variable becomes one."""
+        parameters = {**self.parameters, **{name: Number(float(value)) for name, value in values.items()}}
+        return replace(self, parameters=parameters, variables=tuple(v for v in self.variables if v.name not in values))
+
+    def with_variables(self, changes: Mapping[str, Mapping[str, float | None]]) -> Model:
+        """Change fields (such as `min`) of the named variables."""
+        states, algebraics, inputs, variables = (
+            tuple(replace(each, **changes.get(each.name, {})) for each in group)  # type: ignore[arg-type]
+            for group in self.groups
+        )
+        return replace(self, states=states, algebraics=algebraics, inputs=inputs, variables=variables)
+
+    def starting_at(self, values: Mapping[str, float]) -> Model:
+        return self.with_variables({name: {"initial": float(value)} for name, value in values.items()})
+
+
+def names(variables: Iterable[Variable]) -> list[str]:
+    return [each.name for each in variables]
+
+
+def column(variables: Iterable[Variable], attribute: str) -> np.ndarray:
+    """One field of each variable, as an array."""
+    return np.array([getattr(each, attribute) for each in variables], dtype=float)
+
+
+def evaluation_order(expressions: Mapping[str, Expression]) -> list[str]:
+    """The keys, each after those it uses. Raises graphlib.CycleError."""
+    uses = {name: [used for used in names_in(each) if used in expressions] for name, each in expressions.items()}
+    return list(TopologicalSorter(uses).static_order())

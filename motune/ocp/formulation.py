@@ -1,0 +1,71 @@
+"""What a dynamic and a steady problem have in common once they are written as a program."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from motune.model.equations import Equations
+from motune.ocp.ipopt import Ipopt
+from motune.ocp.pieces import Costs
+from motune.ocp.problem import Constraint, Problem
+from motune.ocp.program import Instance, Program
+
+
+class Formulation(ABC):
+    """All variables are divided by their scales. `free` names the parameters that may change between solves."""
+
+    program: Program
+    nominal: Instance  # the problem as the case states it, with every soft constraint held
+    slacks: list[tuple[Constraint, float, np.ndarray]]  # each elastic constraint, its size, its slack variables
+
+    def __init__(self, problem: Problem, free: Sequence[str] = ()) -> None:
+        self.problem = problem.scaled()
+        self.model = self.problem.model
+        self.equations = Equations(self.model, free)
+        self.costs = Costs(self.problem, self.equations)
+
+    @abstractmethod
+    def guess(self, instance: Instance) -> np.ndarray:
+        """The natural first guess."""
+
+    @abstractmethod
+    def read(self, variables: np.ndarray, instance: Instance) -> dict[str, np.ndarray]:
+        """Every signal and time-invariant variable by name, in the model's units."""
+
+    @cached_property
+    def ipopt(self) -> Ipopt:
+        return Ipopt(self.program)
+
+    def allow_violation(self, instance: Instance, constraints: Sequence[Constraint]) -> None:
+        for constraint, _, slacks in self.slacks:
+            if constraint in constraints:
+                instance.upper[slacks] = np.inf
+
+    def violations(self, variables: np.ndarray) -> dict[str, float]:
+        """The largest slack of each elastic constraint that uses one, in the constraint's own units."""
+        found: dict[str, float] = {}
+        for constraint, size, slacks in self.slacks:
+            if (largest := float(variables[slacks].max())) > 1e-6:
+                found[constraint.name] = max(found.get(constraint.name, 0.0), largest * size)
+        return found
+
+    @cached_property
+    def cost_sizes(self) -> np.ndarray:
+        """Roughly how much each objective varies: its change when the variables are off by a tenth of their scale."""
+        instance, count = self.nominal, len(self.problem.objectives)
+        centre = self.guess(instance)
+        base, random = self.program.evaluate(centre, instance.data)[1], np.random.default_rng(0)
+        offsets = [0.1 * random.uniform(-1, 1, len(centre)) for _ in range(6)] + [np.full(len(centre), 0.05)]
+        # Stay inside the bounds, on which the equations may be undefined.
+        lower, upper = (centre + 0.9 * (bound - centre) for bound in (instance.lower, instance.upper))
+        for _, _, slacks in self.slacks:
+            upper[slacks] = 0
+        moved = [np.clip(centre + sign * offset, lower, upper) for offset in offsets for sign in (1, -1)]
+        with np.errstate(all="ignore"):
+            changes = np.abs([self.program.evaluate(each, instance.data)[1] - base for each in moved])
+        usable = [column[np.isfinite(column) & (column > 0)] for column in changes.T[:count]]
+        return np.array([np.median(each) if each.size else 1.0 for each in usable])

@@ -1,0 +1,77 @@
+"""A problem without time as a program: a static one, or the steady states of a plant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from motune.model.equations import flat
+from motune.model.model import column, names
+from motune.ocp.formulation import Formulation
+from motune.ocp.pieces import Rows
+from motune.ocp.problem import Problem
+from motune.ocp.program import Block, Element, Instance, Program, stack
+
+
+class Steady(Formulation):
+    """Variables: x, z, u, v, slacks. Data: free parameters, set points.
+
+    Every term counts with its value at the point; `track` gives the squared error, and `moves` nothing.
+    """
+
+    def __init__(self, problem: Problem, free: Sequence[str] = ()) -> None:
+        super().__init__(problem, free)
+        model, equations, costs = self.model, self.equations, self.costs
+        *scaled, p = (ca.SX.sym("local", each.numel()) for each in equations.symbols)
+        self.variables = list(model.by_name.values())
+        self.scales = column(self.variables, "scale")
+        point = (*(each * column(group, "scale") for each, group in zip(scaled, model.groups, strict=True)), p)
+        setpoints = ca.SX.sym("setpoints", len(problem.tracked))
+
+        balance = stack([equations.f - equations.symbols[0] if model.discrete else equations.f, equations.g])
+        balanced = equations.function(balance / equations.row_sizes(balance))(*point)
+        rows = Rows(problem.constraints, costs)
+        rows.hold(point)
+        other = rows.penalty + sum(costs.written(kind)(*point) for kind in ("value", "integral", "final"))
+        outer, data, none = stack([*scaled, rows.slacks]), stack([p, setpoints]), stack([])
+        element = Element(
+            outer, none, data, none, stack([balanced, rows.rows]), other, costs.tracking(point, setpoints, 1)
+        )
+        size = outer.numel()
+        self.program = Program(size, data.numel(), [Block(element, np.arange(size + data.numel())[None])])
+        self.slacks = [(*owner, np.array([len(self.scales) + i])) for i, owner in enumerate(rows.slack_owners())]
+
+        no_slack = np.zeros(len(self.slacks))
+        self.nominal = Instance(
+            data=np.append(equations.nominal, [problem.setpoints[name] for name in problem.tracked]),
+            lower=np.append(column(self.variables, "min") / self.scales, no_slack),
+            upper=np.append(column(self.variables, "max") / self.scales, no_slack),
+            row_lower=np.append(np.zeros(balance.numel()), rows.lower),
+            row_upper=np.zeros(self.program.row_count),
+        )
+        self.allow_violation(self.nominal, [each for each in problem.constraints if each.priced])
+        for each in model.inputs:
+            if each.reserve is not None:
+                self.bound(self.nominal, each.name, each.initial, each.initial)
+        self._signals = equations.function(equations.signals(model.signals))
+
+    def bound(self, instance: Instance, name: str, lower: float, upper: float) -> None:
+        position = names(self.variables).index(name)
+        instance.lower[position], instance.upper[position] = np.array([lower, upper]) / self.scales[position]
+
+    def guess(self, instance: Instance) -> np.ndarray:
+        start = np.concatenate(self.equations.start()[:4]) / self.scales
+        return np.clip(np.append(start, np.zeros(len(self.slacks))), instance.lower, instance.upper)
+
+    def split(self, variables: np.ndarray) -> list[np.ndarray]:
+        """(x, z, u, v) in the model's units."""
+        sizes = np.cumsum([len(group) for group in self.model.groups])
+        return np.split(variables[: len(self.scales)] * self.scales, sizes[:-1])
+
+    def read(self, variables: np.ndarray, instance: Instance) -> dict[str, np.ndarray]:
+        point = self.split(variables)
+        values = flat(self._signals(*point, instance.data[: len(self.equations.free)]))
+        found = zip([*self.model.signals, *names(self.model.variables)], np.append(values, point[3]), strict=True)
+        return {name: np.array([value]) for name, value in found}

@@ -1,0 +1,112 @@
+"""A static, steady or dynamic problem as the `pareto` engine sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from motune.model.model import names
+from motune.ocp.formulation import Formulation
+from motune.ocp.guesses import Guesses, scattered
+from motune.ocp.ipopt import Ipopt
+from motune.ocp.pieces import VIOLATION
+from motune.ocp.problem import Problem
+from motune.ocp.program import Iterate, Outcome
+from motune.ocp.steady import Steady
+from motune.ocp.transcription import Transcription
+from motune.pareto.problem import COST_SIZE, Solution, Subproblem
+
+STATIC_STARTS = 12
+
+
+def formulate(problem: Problem) -> Formulation:
+    return Transcription(problem) if problem.horizon else Steady(problem)
+
+
+class Tradeoff:
+    """Soft constraints are held. If they cannot be, each is eased by the least that is needed, for every point alike."""
+
+    def __init__(self, problem: Problem, starts: int | None = None) -> None:
+        self.formulation = formulation = formulate(problem)
+        self.names = problem.objective_names
+        self.sizes = formulation.cost_sizes
+        self.starts = starts or (1 if problem.horizon else STATIC_STARTS)
+        self.instance = formulation.nominal.copy()
+        self.solves = self.iterations = 0
+        self._ipopt = Ipopt(formulation.program, len(self.names))
+        self._guesses = Guesses(formulation) if isinstance(formulation, Transcription) else None
+        self.eased = self._ease_soft_constraints()
+
+    def _ease_soft_constraints(self) -> dict[str, float]:
+        formulation = self.formulation
+        soft = [each for each in formulation.problem.constraints if each.elastic and not each.priced]
+        outcome = self.least_violation() if soft else None
+        eased = formulation.violations(outcome.iterate.variables) if outcome and outcome.converged else {}
+        for constraint, _, slacks in formulation.slacks:
+            if outcome and constraint in soft and constraint.name in eased:
+                needed = outcome.iterate.variables[slacks]
+                self.instance.upper[slacks] = np.where(needed > 1e-7, 1.001 * needed + 1e-6, 0.0)
+        return {each.name: eased[each.name] for each in soft if each.name in eased}
+
+    def least_violation(self) -> Outcome:
+        formulation, instance = self.formulation, self.instance.copy()
+        formulation.allow_violation(instance, formulation.problem.constraints)
+        weights = COST_SIZE * formulation.costs.unit(VIOLATION)
+        best = None
+        for number in range(max(self.starts, 3)):
+            outcome = self._ipopt.minimize(instance, weights, self.guess(number, 1 / self.sizes))
+            if best is None or (outcome.converged and (not best.converged or outcome.costs[-1] < best.costs[-1])):
+                best = outcome
+            if best.converged and best.costs[VIOLATION] < 1e-6:
+                break
+        return best or outcome
+
+    def guess(self, number: int, weights: np.ndarray) -> Iterate:
+        if self._guesses:
+            cost = np.append(COST_SIZE * weights / (weights @ self.sizes), [0, 0])
+            return Iterate(self._guesses(number, self.instance, cost))
+        formulation = self.formulation
+        return Iterate(scattered(formulation, self.instance, number) if number else formulation.guess(self.instance))
+
+    def guess_from(self, signals: Mapping[str, Sequence[float | None]]) -> Iterate:
+        """A start near a stored trajectory or steady state."""
+        formulation, model = self.formulation, self.formulation.model
+        x, _, u, v = (np.array([signals[name] for name in names(group)], dtype=float).T for group in model.groups)
+        if isinstance(formulation, Transcription):
+            inputs = u[:-1] if u.size else np.zeros((formulation.intervals, 0))
+            variables = formulation.along(self.instance, x[1:], inputs)
+            variables[formulation.v] = v.ravel() / formulation.v_scale
+            return Iterate(variables)
+        variables = formulation.guess(self.instance)
+        variables[: len(model.by_name)] = [
+            float(signals[name][0] or 0) / (each.scale or 1) for name, each in model.by_name.items()
+        ]
+        return Iterate(variables)
+
+    def extrapolate(self, before: Iterate, last: Iterate) -> Iterate:
+        ahead = np.clip(2 * last.variables - before.variables, self.instance.lower, self.instance.upper)
+        # Stop short of a bound, where an interior-point method would be stuck.
+        crossed = (ahead == self.instance.lower) | (ahead == self.instance.upper)
+        return replace(last, variables=np.where(crossed, last.variables, ahead))
+
+    def solve(self, subproblem: Subproblem, start: Iterate) -> Solution:
+        outcome, count = self._ipopt.solve(self.instance, subproblem, start), len(self.names)
+        self.solves, self.iterations = self.solves + 1, self.iterations + outcome.iterations
+        weights = np.zeros(count) if outcome.iterate.weights is None else outcome.iterate.weights[:count]
+        return Solution(outcome.costs[:count], weights, outcome.converged, outcome.message, outcome.iterate)
+
+    def read(self, solution: Solution) -> dict[str, np.ndarray]:
+        return self.formulation.read(solution.point.variables, self.instance)
+
+
+def unmet_constraints(problem: Problem) -> dict[str, float]:
+    """The constraints and bounds that the least violating point misses, and by how much. Empty if it is feasible."""
+    # Bounds stay hard in a first attempt, since they may keep the equations defined.
+    for candidate in (problem, problem.bounds_as_constraints()):
+        hard = [each for each in candidate.constraints if not each.elastic]
+        tradeoff = Tradeoff(replace(candidate, constraints=tuple(replace(each, soft=True) for each in hard)))
+        if tradeoff.eased or tradeoff.least_violation().converged:
+            return tradeoff.eased
+    return {}

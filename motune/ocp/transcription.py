@@ -1,0 +1,199 @@
+"""A problem over its horizon as one program, shared by the front and the controller."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from motune import limits
+from motune.errors import InputError, Mistake
+from motune.model.buffered import Buffered
+from motune.model.model import column, names
+from motune.ocp.collocation import DEGREE
+from motune.ocp.formulation import Formulation
+from motune.ocp.problem import Constraint, Problem
+from motune.ocp.program import Block, Instance, Iterate, Layout, Program, side_by_side
+from motune.ocp.stages import End, Stage
+
+
+def variable_count(problem: Problem) -> int:
+    model, horizon = problem.model, problem.timing
+    points = 1 if model.discrete else DEGREE * (horizon.elements or 1)
+    inner = points * (len(model.states) + len(model.algebraics))
+    return horizon.intervals * inner + len(horizon.moves_at) * len(model.inputs) + len(model.variables)
+
+
+class Transcription(Formulation):
+    """The initial state, the previous input, and each interval's parameters and set points are data."""
+
+    def __init__(self, problem: Problem, free: Sequence[str] = (), *, terminal: bool = False) -> None:
+        if variable_count(problem) > limits.DECISION_VARIABLES:
+            message = f"the problem passes the limit of {limits.DECISION_VARIABLES:,} variables. Use fewer intervals"
+            raise InputError(Mistake("horizon.intervals", message))
+        super().__init__(problem, free)
+        self.x_scale, self.z_scale, self.u_scale, self.v_scale = (column(each, "scale") for each in self.model.groups)
+        self.stage, self.end = Stage(self.costs), End(self.costs, terminal)
+        self.intervals = count = problem.timing.intervals
+        nx, nz, nu, nv = map(len, self.model.groups)
+        self.moves_at = problem.timing.moves_at
+
+        layout = Layout()
+        self.v = layout.take(nv)
+        self.u = layout.take(len(self.moves_at), nu)[np.searchsorted(self.moves_at, np.arange(count), "right") - 1]
+        self.inner = layout.take(count, self.stage.element.inner_size)
+        self._stage_slacks = layout.take(count, len(self.stage.rows.elastic))
+        end_slacks = layout.take(len(self.end.rows.elastic))
+        self.size = layout.end
+        x0, u0 = layout.take(nx), layout.take(nu)
+        parameters, setpoints = layout.take(count, len(free)), layout.take(count, len(problem.tracked))
+        centre, matrix = layout.take(self.end.terminal_size), layout.take(self.end.terminal_size**2)
+        self._x0, self._u0, self._parameters, self._setpoints, self._centre, self._matrix = (
+            each - self.size for each in (x0, u0, parameters, setpoints, centre, matrix)
+        )
+
+        ends = self.inner[:, self.inner.shape[1] - nx - nz :]
+        self.x, self.z = np.vstack([x0, ends[:, :nx]]), ends[:, nx:]
+        previous = np.vstack([u0, self.u[:-1]])[:, self.stage.moving]
+        stages = side_by_side(
+            count, self.x[:-1], self.u, previous, self.v, self._stage_slacks, self.inner, parameters, setpoints
+        )
+        end = side_by_side(1, ends[-1], self.u[-1], self.v, end_slacks, parameters[-1], centre, matrix)
+        blocks = [Block(self.stage.element, stages), Block(self.end.element, end)]
+        self.program = Program(self.size, layout.end - self.size, blocks)
+        self._rows = self.program.rows[0][:, self.inner.shape[1] :]
+        self.slacks = [
+            *((*owner, self._stage_slacks[:, i]) for i, owner in enumerate(self.stage.rows.slack_owners())),
+            *((*owner, end_slacks[i : i + 1]) for i, owner in enumerate(self.end.rows.slack_owners())),
+        ]
+        self.nominal = self._nominal()
+
+    def _nominal(self) -> Instance:
+        program, model = self.program, self.model
+        sizes = (program.data_size, self.size, self.size, program.row_count, program.row_count)
+        instance = Instance(*map(np.zeros, sizes))
+        for bounds, side in ((instance.lower, "min"), (instance.upper, "max")):
+            x, z, u, v = (column(group, side) / column(group, "scale") for group in model.groups)
+            bounds[self.inner], bounds[self.u], bounds[self.v] = np.append(x, z)[self.stage.interval.variable], u, v
+        instance.row_lower[self._rows], instance.row_upper[self._rows] = self.stage.lower, self.stage.upper
+        instance.row_lower[program.rows[1][0]] = self.end.rows.lower
+        unchanged = np.setdiff1d(np.arange(self.intervals), self.moves_at)
+        repeated = [*self.stage.input_rows, *self.stage.start_rows]
+        hard = [row for row in repeated if not self.stage.rows.constraints[self.stage.rows.owners[row]].elastic]
+        _drop(instance, self._rows[unchanged][:, hard])
+        _drop(instance, self._rows[0, self.stage.start_rows])
+        self.allow_violation(instance, [each for each in self.problem.constraints if each.priced])
+        x, _, u, _, p = self.equations.start()
+        self.place(instance, x, u, p, np.array([self.problem.setpoints[name] for name in self.problem.tracked]))
+        self.hold_inputs(instance, {j: u[j] for j, each in enumerate(model.inputs) if each.reserve is not None})
+        return instance
+
+    def place(self, instance: Instance, x: np.ndarray, u: np.ndarray, p: np.ndarray, setpoints: np.ndarray) -> None:
+        """Start from x after input u. Parameters and set points are one row, or one for each interval."""
+        data = instance.data
+        data[self._x0], data[self._u0] = x / self.x_scale, u / self.u_scale
+        data[self._parameters], data[self._setpoints] = p, setpoints
+
+    def placement(self, instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The inverse of `place`, with a row of parameters and of set points for each interval."""
+        data = instance.data
+        return (
+            data[self._x0] * self.x_scale,
+            data[self._u0] * self.u_scale,
+            data[self._parameters],
+            data[self._setpoints],
+        )
+
+    def set_terminal_cost(self, instance: Instance, x: np.ndarray, u: np.ndarray, matrix: np.ndarray) -> None:
+        instance.data[self._centre] = np.append(x / self.x_scale, u / self.u_scale)
+        instance.data[self._matrix] = matrix.ravel()
+
+    def hold_from_start(self, instance: Instance) -> None:
+        """After time 0, a constraint on states and inputs together also binds the first input at the present state."""
+        instance.row_upper[self._rows[0, self.stage.start_rows]] = 0.0
+
+    def hold_inputs(self, instance: Instance, values: Mapping[int, float]) -> None:
+        """Fix some inputs. From the placed previous input, each goes to its value as fast as its move limit lets it."""
+        previous = self.placement(instance)[1]
+        for j, value in values.items():
+            reach = 0.999 * self.model.inputs[j].max_move * np.arange(1, len(self.moves_at) + 1)
+            fixed = np.clip(value, previous[j] - reach, previous[j] + reach) / self.u_scale[j]
+            instance.lower[self.u[self.moves_at, j]] = instance.upper[self.u[self.moves_at, j]] = fixed
+
+    def free_inputs(self, instance: Instance, positions: Sequence[int]) -> None:
+        for j in positions:
+            each = self.model.inputs[j]
+            instance.lower[self.u[:, j]], instance.upper[self.u[:, j]] = (
+                np.array([each.min, each.max]) / self.u_scale[j]
+            )
+
+    def release(self, instance: Instance, constraints: Sequence[Constraint]) -> None:
+        for rows, positions in ((self.stage.rows, self._rows), (self.end.rows, self.program.rows[1])):
+            _drop(instance, positions[:, [r for r, i in enumerate(rows.owners) if rows.constraints[i] in constraints]])
+
+    def guess(self, instance: Instance) -> np.ndarray:
+        """Everything held at its start. A simulation would be a poor guess for an unstable plant."""
+        x, u, _, _ = self.placement(instance)
+        return self.along(instance, np.tile(x, (self.intervals, 1)), np.tile(u, (self.intervals, 1)))
+
+    def along(self, instance: Instance, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """Variables that follow the given states (at the intervals' ends) and inputs, kept within the bounds."""
+        _, z, _, v, _ = self.equations.start()
+        variables = np.zeros(self.size)
+        points = np.hstack([states / self.x_scale, np.tile(z / self.z_scale, (self.intervals, 1))])
+        variables[self.inner] = points[:, self.stage.interval.variable]
+        variables[self.u[self.moves_at]], variables[self.v] = inputs[self.moves_at] / self.u_scale, v / self.v_scale
+        return np.clip(variables, instance.lower, instance.upper)
+
+    def states(self, variables: np.ndarray, instance: Instance) -> np.ndarray:
+        """Rows 0..N."""
+        return np.concatenate([variables, instance.data])[self.x] * self.x_scale
+
+    def inputs(self, variables: np.ndarray) -> np.ndarray:
+        """Rows 0..N−1."""
+        return variables[self.u] * self.u_scale
+
+    def shifted(self, iterate: Iterate) -> Iterate:
+        """The same plan one interval later, with its last interval repeated."""
+        variable_source, row_source = self._shift
+        bounds, rows = iterate.bound_multipliers, iterate.row_multipliers
+        if bounds is None or rows is None:
+            return Iterate(iterate.variables[variable_source])
+        return Iterate(iterate.variables[variable_source], bounds[variable_source], rows[row_source], iterate.weights)
+
+    @cached_property
+    def _shift(self) -> tuple[np.ndarray, np.ndarray]:
+        later = np.minimum(np.arange(self.intervals) + 1, self.intervals - 1)
+        variables, rows = np.arange(self.size), np.arange(self.program.row_count)
+        variables[self.u[self.moves_at]] = self.u[later[self.moves_at]]
+        for index in (self.inner, self._stage_slacks):
+            variables[index] = index[later]
+        rows[self.program.rows[0]] = self.program.rows[0][later]
+        return variables, rows
+
+    def read(self, variables: np.ndarray, instance: Instance) -> dict[str, np.ndarray]:
+        """Row k holds x(t_k) and the input applied from t_k; the last row repeats the last input."""
+        held = np.minimum(np.arange(self.intervals + 1), self.intervals - 1)
+        x, u, p = self.states(variables, instance), self.inputs(variables)[held], self.placement(instance)[2][held]
+        v = variables[self.v] * self.v_scale
+        guesses = (variables[self.z] * self.z_scale)[np.maximum(np.arange(self.intervals + 1) - 1, 0)]
+        z = np.array([self.equations.algebraics(x[k], guesses[k], u[k], v, p[k]) for k in range(len(x))])
+        values, step = self._signals(x, z, u, np.tile(v, len(x)), p)
+        return {
+            **dict(zip(self.model.signals, values.reshape(len(x), -1).T.copy(), strict=True)),
+            **dict(zip(names(self.model.variables), v[:, None], strict=True)),
+            TIME: step[0] * np.arange(len(x)),
+        }
+
+    @cached_property
+    def _signals(self) -> Buffered:
+        signals, step = self.equations.signals(self.model.signals), self.equations.vector([self.problem.timing.step])
+        return Buffered(self.equations.function(signals, step).map(self.intervals + 1))
+
+
+TIME = "(time)"  # the key of the time in `read`; no signal can have this name
+
+
+def _drop(instance: Instance, rows: np.ndarray) -> None:
+    instance.row_lower[rows], instance.row_upper[rows] = -np.inf, np.inf

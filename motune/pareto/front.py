@@ -1,0 +1,162 @@
+"""Trace fronts from anchor to anchor, verify every point, and redo whatever a better optimum overtakes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from motune.pareto.anchors import BETTER, Anchors, beats, find_anchors
+from motune.pareto.problem import Problem, Solution, Subproblem, solve_from_any
+from motune.pareto.scalarize import METHODS, Face, point_count, simplex_grid
+from motune.pareto.verify import SAME_POINT, Verdict, Verifier
+
+Progress = Callable[[str, int, int], None]  # what is being done, how many are finished, of how many
+_RESTARTS = 4
+_REPAIRS = 4
+
+
+@dataclass(eq=False)
+class Point:
+    grid: np.ndarray  # over all objectives
+    subproblem: Subproblem | None  # None at an anchor
+    solution: Solution
+    rim: bool = False
+    verdict: Verdict = Verdict("failed", "not judged")
+    duplicate_of: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fronts:
+    anchors: Anchors
+    points: dict[str, list[Point]]
+    restarts: int  # how often a better optimum replaced an anchor
+
+
+def trace_fronts(
+    problem: Problem, anchors: Anchors, methods: Sequence[str], per_edge: int, progress: Progress
+) -> Fronts:
+    overtaking: list[Solution] = []
+    for restart in range(_RESTARTS + 1):
+        verifier = Verifier(problem, anchors.frame, [*anchors.solutions, *overtaking])
+        points = {method: _trace(verifier, anchors, method, per_edge, progress) for method in methods}
+        everything = [each for front in points.values() for each in front]
+        _probe(verifier, everything)
+        _judge(verifier, everything, progress)
+        rivals = [
+            [each for each in verifier.known if beats(each, anchor, anchors.frame)] for anchor in anchors.solutions
+        ]
+        if not any(rivals) or restart == _RESTARTS:
+            break
+        for anchor, better in zip(anchors.solutions, rivals, strict=True):
+            overtaking.append(min([anchor, *better], key=lambda each: anchor.weights @ each.objectives))  # noqa: B023
+        anchors = find_anchors(problem, overtaking)
+    for front in points.values():
+        _mark_duplicates(verifier, front)
+    return Fronts(anchors, points, restart)
+
+
+def _trace(verifier: Verifier, anchors: Anchors, method: str, per_edge: int, progress: Progress) -> list[Point]:
+    count, members = len(anchors.solutions), anchors.independent()
+    if len(members) < 2:
+        return [Point(np.eye(count)[members[0]], None, anchors.solutions[members[0]])]
+    faces = [Face(anchors, range(count) if method == "ws" else members)]
+    if method != "ws" and len(members) > 2:  # the edges of the weighted sum's grid are the pairwise fronts already
+        pairs = [pair for pair in combinations(members, 2) if pair[1] not in anchors.sharing(pair[0])]
+        faces += [Face(anchors, pair) for pair in pairs if pair[0] not in anchors.sharing(pair[1])]
+    total = (
+        point_count(len(members), per_edge) if len(faces) > 1 else len(simplex_grid(len(faces[0].members), per_edge))
+    )
+    points: list[Point] = []
+    for face in faces:
+        grid = simplex_grid(len(face.members), per_edge)
+        solved = {
+            tuple(each): anchors.solutions[face.members[each.argmax()]] for each in grid if each.max() == per_edge - 1
+        }
+        corners = set(solved)
+        for cell in grid:
+            place = np.zeros(count)
+            place[face.members] = cell / (per_edge - 1)
+            if tuple(cell) not in corners:
+                subproblem = METHODS[method](face, cell / (per_edge - 1))
+                starts = _neighbours(verifier.problem, solved, corners, cell)
+                solution = solve_from_any(verifier.problem, subproblem, starts, (place + 1e-3) / anchors.frame.ranges)
+                if verifier.remember(solution).converged:
+                    solved[tuple(cell)] = solution
+                points.append(Point(place, subproblem, solution, rim=face is not faces[0]))
+            elif face is faces[0]:
+                points.append(Point(place, None, solved[tuple(cell)]))
+            progress(f"{method} front", len(points), total)
+    return points
+
+
+def _neighbours(problem: Problem, solved: dict[tuple, Solution], corners: set[tuple], cell: np.ndarray) -> list[Any]:
+    """Starts for a grid cell: the line through its two predecessors, then its nearest solved cells."""
+    cells = list(solved)[::-1]
+    order = np.argsort(np.abs(np.array(cells) - cell).sum(axis=1), kind="stable")
+    nearest = [cells[i] for i in order[:2]]
+    starts = [solved[each].point for each in nearest]
+    behind = tuple(2 * np.array(nearest[0]) - cell)
+    if behind in solved and not {behind, nearest[0]} & corners:
+        starts.insert(0, problem.extrapolate(solved[behind].point, starts[0]))
+    return starts
+
+
+def _probe(verifier: Verifier, points: list[Point]) -> None:
+    """Weighted sums from fresh guesses. A chain of warm starts alone could follow a poor branch all the way."""
+    problem = verifier.problem
+    inner = [each.solution for each in points if each.subproblem and each.solution.converged]
+    candidates = [each.weights for each in inner if (each.weights > 0).all()]
+    count = 4 * problem.starts if problem.starts > 1 else 1
+    for number in range(count if candidates else 0):
+        weights = candidates[int((number + 0.5) / count * len(candidates))]
+        verifier.remember(problem.solve(verifier.frame.weighted_sum(weights), problem.guess(number, weights)))
+
+
+def _judge(verifier: Verifier, points: list[Point], progress: Progress) -> None:
+    tried: set[tuple[int, int]] = set()
+    for round_ in range(_REPAIRS):
+        improved = False
+        for done, point in enumerate(points if round_ % 2 == 0 else points[::-1], 1):
+            point.verdict = verifier.judge(point.solution)
+            if _repair(verifier, point, tried):
+                improved, point.verdict = True, verifier.judge(point.solution)
+            if not round_:
+                progress("checking weights", done, len(points))
+        if not improved:
+            break
+    # A check made late may overtake a point judged early.
+    known = 0
+    while known < len(verifier.known):
+        known = len(verifier.known)
+        for point in points:
+            point.verdict = verifier.judge(point.solution)
+
+
+def _repair(verifier: Verifier, point: Point, tried: set[tuple[int, int]]) -> bool:
+    """Solve the point's own subproblem again from the point that beats it, and keep the better answer."""
+    rival, subproblem = point.verdict.rival, point.subproblem
+    if subproblem and not point.solution.converged:  # it may yield to a neighbour that was solved after it
+        rival = min(verifier.known, key=lambda each: subproblem.miss(each.objectives))
+    if not rival or not subproblem or (id(point), id(rival)) in tried:
+        return False
+    tried.add((id(point), id(rival)))
+    again = verifier.remember(verifier.problem.solve(subproblem, rival.point))
+    held = subproblem.merit(point.solution.objectives) if point.solution.converged else np.inf
+    if not again.converged or subproblem.merit(again.objectives) > held - BETTER:
+        return False
+    point.solution = again
+    return True
+
+
+def _mark_duplicates(verifier: Verifier, points: list[Point]) -> None:
+    firsts: list[int] = []
+    for i in sorted(range(len(points)), key=lambda i: points[i].subproblem is not None):  # anchors first
+        point = points[i]
+        if point.solution.converged:
+            same = (j for j in firsts if verifier.distance(points[j].solution, point.solution) < SAME_POINT / 10)
+            point.duplicate_of = next((j for j in same if points[j].verdict.status == point.verdict.status), None)
+            firsts += [i] if point.duplicate_of is None else []

@@ -1,0 +1,37 @@
+"""How well a set of normalised points covers a front."""
+
+from __future__ import annotations
+
+import numpy as np
+
+REFERENCE = 1.1  # the corner of the hypervolume, in each normalised objective
+
+
+def hypervolume(points: np.ndarray) -> float:
+    from pymoo.indicators.hv import HV
+
+    return float(HV(ref_point=np.full(points.shape[1], REFERENCE))(points)) if len(points) else 0.0
+
+
+def spacing(points: np.ndarray) -> float | None:
+    """The standard deviation of the distances to the nearest neighbour. 0 is perfectly even."""
+    from pymoo.indicators.spacing import SpacingIndicator
+
+    return float(SpacingIndicator()(points)) if len(points) > 2 else None
+
+
+def widest_gap(points: np.ndarray) -> float | None:
+    """The longest hop needed to get from any point to any other; with two objectives, between neighbours."""
+    if len(points) < 2:
+        return None
+    reach, widest, left = np.linalg.norm(points - points[0], axis=1), 0.0, np.ones(len(points), dtype=bool)
+    while left.any():
+        closest = int(np.where(left, reach, np.inf).argmin())
+        widest, left[closest] = max(widest, float(reach[closest])), False
+        reach = np.minimum(reach, np.linalg.norm(points - points[closest], axis=1))
+    return widest
+
+
+def dominated(points: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarray:
+    """Which points another one matches in every objective and beats by more than `margin` in one."""
+    return np.array([((points <= each).all(axis=1) & (points < each - margin).any(axis=1)).any() for each in points])

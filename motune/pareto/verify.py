@@ -1,0 +1,110 @@
+"""Give a point its status: do its weights really lead to it?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from motune.pareto.anchors import BETTER, Frame
+from motune.pareto.problem import Problem, Solution, solve_from_any
+
+Status = Literal["verified", "unreachable", "dominated", "failed"]
+SAME_POINT = 1e-3  # of each objective's range
+ELSEWHERE = 1e-2  # a check starts at least this far from its point
+_NEGATIVE = -1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    status: Status
+    reason: str | None = None
+    weights: np.ndarray | None = None  # summing to 1
+    check_error: float | None = None  # how far from the point the check landed, in ranges
+    rival: Solution | None = None  # the known point that does better
+
+
+class Verifier:
+    """Judges points against every solution seen so far, and adds its own checks to them."""
+
+    def __init__(self, problem: Problem, frame: Frame, known: Sequence[Solution] = ()) -> None:
+        self.problem, self.frame = problem, frame
+        self.known: list[Solution] = []
+        self._normal = np.zeros((0, len(frame.ranges)))
+        self._checks: dict[bytes, Solution] = {}
+        for each in known:
+            self.remember(each)
+
+    def remember(self, solution: Solution) -> Solution:
+        if solution.converged:
+            self.known.append(solution)
+            self._normal = np.vstack([self._normal, self.frame.normalized(solution.objectives)])
+        return solution
+
+    def distance(self, one: Solution, other: Solution) -> float:
+        return float(np.abs((one.objectives - other.objectives) / self.frame.ranges).max())
+
+    def judge(self, solution: Solution) -> Verdict:
+        """Cheap to repeat: a check is solved once, but the comparison with known points is made anew."""
+        if not solution.converged:
+            return Verdict("failed", solution.message)
+        shares = self.frame.shares(solution.weights)
+        if shares.min() < _NEGATIVE or not shares.any():
+            reason = f"the weight on '{self.problem.names[int(shares.argmin())]}' would be negative"
+            return Verdict("dominated", reason, rival=self._dominator(solution))
+        weights = np.maximum(solution.weights, 0)
+        weights /= weights.sum()
+        if verdict := self._compare(solution, weights):
+            return verdict
+        check = self._check(solution, weights)
+        if not check.converged:
+            return Verdict("failed", f"the weighted-sum check did not converge: {check.message}", weights)
+        error = self.distance(check, solution)
+        if verdict := self._compare(solution, weights):
+            return verdict
+        if error > SAME_POINT:
+            reason = f"started elsewhere, its weights lead {error:.2g} of a range away: the front is flat or concave"
+            return Verdict("unreachable", reason + " here, or the problem has several optima", weights, error)
+        return Verdict("verified", None, weights, error)
+
+    def _dominator(self, solution: Solution) -> Solution | None:
+        offsets = self._normal - self.frame.normalized(solution.objectives)
+        better = (offsets.max(axis=1) <= 1e-9) & (offsets.min(axis=1) < -SAME_POINT / 10)
+        return self.known[int(np.where(better, offsets.sum(axis=1), np.inf).argmin())] if better.any() else None
+
+    def _compare(self, solution: Solution, weights: np.ndarray) -> Verdict | None:
+        if rival := self._dominator(solution):
+            return Verdict("dominated", "another point is at least as good in every objective", weights, rival=rival)
+        shares, offsets = self.frame.shares(weights), self._normal - self.frame.normalized(solution.objectives)
+        excess, distance = offsets @ shares, np.abs(offsets).max(axis=1)
+        lower = np.where(distance > SAME_POINT, excess, 0.0)
+        if lower.min(initial=0) < -BETTER:
+            reason = "another point has a lower weighted sum at these weights: the front is concave here"
+            return Verdict("unreachable", reason, weights, rival=self.known[int(lower.argmin())])
+        if ((distance > ELSEWHERE) & (np.abs(excess) <= 1e-5 * np.abs(offsets) @ shares)).any():
+            return Verdict("unreachable", "other points have the same weighted sum: the front is flat here", weights)
+        return None
+
+    def _check(self, solution: Solution, weights: np.ndarray) -> Solution:
+        """A weighted-sum solve from a neighbour. One that misses the point is repeated from the next neighbour."""
+        here = self.frame.normalized(solution.objectives)
+        key = (np.round(np.append(here, np.log(self.frame.shares(weights) + 1e-12)), 6) + 0.0).tobytes()
+        if key in self._checks and self.distance(self._checks[key], solution) <= SAME_POINT:
+            return self._checks[key]
+        key += solution.objectives.tobytes() if key in self._checks else b""
+        if key not in self._checks:
+            subproblem, distance = self.frame.weighted_sum(weights), np.abs(self._normal - here).max(axis=1)
+            nearest = [self.known[i] for i in np.argsort(distance, kind="stable") if distance[i] > ELSEWHERE]
+            # With no point elsewhere, the natural guess is no good: it is where this one was started.
+            starts = [each.point for each in nearest[:1]] or [self.problem.guess(3, weights)]
+            check = self.remember(solve_from_any(self.problem, subproblem, starts, weights))
+            other = next((each for each in nearest if self.distance(each, nearest[0]) > ELSEWHERE), None)
+            stuck = (
+                check.converged and subproblem.merit(check.objectives) > subproblem.merit(solution.objectives) + BETTER
+            )
+            if other and stuck and self.distance(check, solution) > SAME_POINT:
+                check = self.remember(solve_from_any(self.problem, subproblem, [other.point], weights))
+            self._checks[key] = check
+        return self._checks[key]

@@ -1,0 +1,167 @@
+"""A Pareto front, a choice on it, and the place of given weights. Objective values are in the user's own sign."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from motune.errors import InputError, suggest
+from motune.results.stored import Frozen, Result, Signal
+
+Status = Literal["verified", "unreachable", "dominated", "failed"]
+Values = tuple[float, ...]
+PREFERRED = ("ennc", "nbi", "nnc", "ws")  # the most even front first
+
+
+class Point(Frozen):
+    id: str
+    objectives: Values | None
+    weights: Values | None  # summing to 1, on the unscaled objectives, a maximised one negated
+    status: Status
+    reason: str | None = None
+    grid: Values | None = None
+    anchor: bool = False
+    rim: bool = False  # from a pairwise front
+    duplicate_of: str | None = None
+    check_error: float | None = None  # how far from it the weighted-sum check landed, as a share of the ranges
+    variables: dict[str, float] = {}  # time-invariant decision variables
+    values: dict[str, float | None] = {}  # every signal, in a static or steady-state problem
+    time: Values = ()
+    trajectory: dict[str, tuple[float | None, ...]] = {}  # states, inputs and signals with a set point
+
+
+class Indicators(Frozen):
+    """Of one method's distinct, non-dominated points, normalised from utopia (0) to nadir (1)."""
+
+    hypervolume: float
+    spacing: float | None
+    widest_gap: float | None
+
+
+class Mesh(Frozen):
+    elements: int  # collocation elements in each interval
+    objective_error: float | None  # the largest found, as a share of the range; None if it could not be integrated
+    state_error: float | None  # as a share of the state's scale
+    checked: tuple[str, ...] = ()
+
+
+class Front(Result):
+    COMMAND = "front"
+
+    kind: Literal["transition", "static", "steady"]
+    anchors: tuple[Values, ...]  # row i: all objectives where objective i is best
+    anchor_weights: tuple[Values, ...]
+    utopia: Values
+    nadir: Values
+    ranges: Values  # the positive numbers that normalise the objectives
+    payoff: tuple[Values, ...]  # Φ, of the minimised objectives; column i belongs to anchor i
+    knee: str | None
+    indicators: dict[str, Indicators]
+    mesh: Mesh | None = None
+    signals: tuple[Signal, ...]
+    fronts: dict[str, tuple[Point, ...]]
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        rows = [self.units, self.maximize, self.utopia, self.ranges, self.anchors, *self.anchors]
+        rows += [each for point in self.points for each in (point.objectives, point.weights) if each is not None]
+        if any(len(row) != len(self.objectives) for row in rows) or not self.fronts:
+            raise ValueError("its lists differ in length")
+        if any(point.status == "verified" and not (point.weights and point.objectives) for point in self.points):
+            raise ValueError("a verified point has no values")
+        return self
+
+    @property
+    def method(self) -> str:
+        """The method that ids without one refer to."""
+        return min(self.fronts, key=PREFERRED.index)
+
+    @property
+    def points(self) -> list[Point]:
+        """Those of all methods, the most even method's first."""
+        return [point for method in PREFERRED for point in self.fronts.get(method, ())]
+
+    @property
+    def signs(self) -> np.ndarray:
+        return np.where(self.maximize, -1.0, 1.0)
+
+    @property
+    def failed(self) -> bool:
+        return any(point.status == "failed" for point in self.points)
+
+    def point(self, name: str | int) -> Point:
+        """By id, in any case and with or without leading zeros; a bare number refers to `method`."""
+        method, _, number = str(name).strip().lower().rpartition("-")
+        points = self.fronts.get(method or self.method, ())
+        if number.isdecimal() and int(number) < len(points):
+            return points[int(number)]
+        raise InputError(f"The front has no point '{name}'. {suggest(str(name), [each.id for each in self.points])}")
+
+    def normalized(self, values: Sequence[float] | Sequence[Sequence[float] | None] | None) -> np.ndarray:
+        """0 at the utopia and 1 at the nadir, whichever way an objective points."""
+        return (np.array(values, dtype=float) - self.utopia) * self.signs / self.ranges
+
+    def distinct_verified(self) -> list[Point]:
+        """The verified points, each place once."""
+        kept: list[Point] = []
+        places = np.zeros((0, len(self.objectives)))
+        for point in self.points:
+            if (
+                point.status == "verified"
+                and not (np.abs(places - self.normalized(point.objectives)).max(axis=1) < 1e-5).any()
+            ):
+                kept.append(point)
+                places = np.vstack([places, self.normalized(point.objectives)])
+        return kept
+
+
+def trade_offs(names: Sequence[str], values: Sequence[float], weights: Sequence[float]) -> list[str]:
+    """The local slope of the front in words: along it the weighted sum is stationary, so w_i dJ_i = −w_j dJ_j."""
+    found = []
+    for i, j in ((i, j) for i in range(len(names)) for j in range(i + 1, len(names))):
+        if weights[i] > 0 and weights[j] > 0 and values[i] and values[j]:
+            found.append(
+                f"1 % better {names[i]} costs {abs(weights[i] * values[i] / (weights[j] * values[j])):.2g} % {names[j]}"
+            )
+    return found
+
+
+class Tuning(Result):
+    """Chosen weights, and what they promise in open loop."""
+
+    COMMAND = "pick"
+
+    weights: Values
+    values: Values | None  # of the objectives
+    point: str | None = None
+    chosen_by: str
+    variables: dict[str, float] = {}
+    elements: int | None = None
+    settings: dict[str, object] = {}  # other values for keys of the case, found by a search
+
+    @model_validator(mode="after")
+    def _weights_are_usable(self) -> Self:
+        if (
+            len(self.weights) != len(self.objectives)
+            or not all(each >= 0 for each in self.weights)
+            or not 0 < sum(self.weights) < np.inf
+        ):
+            raise ValueError("it needs one weight for each objective, none negative")
+        return self
+
+
+class Place(Frozen):
+    point: Point
+    normalized: Values | None  # 0 is the best on the front, 1 the worst
+    position: float | None  # with two objectives: the share of the front's length from the first one's anchor
+    nearest: str | None
+
+
+class Location(Result):
+    COMMAND = "locate"
+
+    places: tuple[Place, ...]
+    knee: Point | None

@@ -1,0 +1,255 @@
+"""The verbs `pick` and `locate`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from motune.case.case import Case
+from motune.errors import InputError, Mistake, SolveError, suggest
+from motune.model.tokens import ExpressionError, plain_signs
+from motune.ocp.tradeoff import Tradeoff
+from motune.pareto import choose
+from motune.pareto.anchors import Frame
+from motune.pareto.problem import Solution
+from motune.pareto.verify import Verifier
+from motune.results.front import Front, Location, Place, Point, Tuning
+from motune.study import context, saving
+from motune.study.context import CaseLike, Folder, Progress, silently
+from motune.study.front import front as compute_front
+from motune.study.points import as_point, as_solution, mesh_error, mesh_warning
+
+_LIMIT = re.compile(r"(.+?)\s*(<=?|>=?)\s*([^<>=]+)")
+
+
+def pick(
+    case: CaseLike,
+    *,
+    point: str | int | None = None,
+    knee: bool = False,
+    utopia: bool = False,
+    limits: str | Sequence[str] = (),
+    front: Front | None = None,
+    out: Folder = None,
+) -> Tuning:
+    """Choose weights in one way: by a point's id, the knee, the least distance to the utopia, or limits.
+
+    A limit reads "NAME<=VALUE" (">=" for a maximised objective), and is solved for exactly. The front is `front`, or
+    the one stored in `out`. A point that no weights reach raises InputError, which offers the nearest that they do.
+    """
+    case, folder = context.load(case), context.output_folder(out)
+    limits = [limits] if isinstance(limits, str) else list(limits)
+    if sum(map(bool, (point is not None, knee, utopia, limits))) != 1:
+        raise InputError('Choose in exactly one way: --point ID, --knee, --utopia or --limit "NAME<=VALUE".')
+    front = current_front(case, front, folder)
+    if front is None:
+        where = str(folder / "front.json") if folder else None
+        raise InputError(
+            Mistake("", f"there is no front to pick from. Run 'motune front {case.source}' first", file=where)
+        )
+    notices: list[str] = []
+    if limits:
+        chosen, how = _Revisit(case, front).within(limits, notices), " and ".join(limits)
+    elif point is not None:
+        chosen, how = front.point(point), "id"
+    elif knee:
+        if front.knee is None:
+            raise InputError(
+                Mistake("--knee", "the front has no knee: no verified point lies between its anchors. Use --point")
+            )
+        chosen, how = front.point(front.knee), "knee"
+    else:
+        optimal = [each for each in front.points if each.status in ("verified", "unreachable")] or front.points
+        chosen, how = _nearest(front, optimal, front.utopia) or optimal[0], "distance to utopia"
+    if chosen.status != "verified" or chosen.weights is None:
+        raise _refusal(front, chosen, limits)
+    tuning = Tuning(
+        **context.heading(case, case.problem, {}, front.operating_point),
+        weights=chosen.weights,
+        values=chosen.objectives,
+        point=None if limits else chosen.id,
+        chosen_by=how,
+        variables=chosen.variables,
+        elements=front.mesh.elements if front.mesh else None,
+        notices=tuple(notices),
+    )
+    return saving.saved(tuning, folder, "tuning.json") if folder else tuning
+
+
+def locate(
+    case: CaseLike,
+    *,
+    weights: Any,
+    front: Front | None = None,
+    out: Folder = None,
+    plots: bool = True,
+    progress: Progress = silently,
+) -> Location:
+    """Where weights (one set, or a list of sets) land on the front. If there is no front yet, it is computed."""
+    case, folder = context.load(case), context.output_folder(out)
+    asked = context.several_weights(weights, case.problem.objective_names)
+    made = (
+        None
+        if (front := current_front(case, front, folder))
+        else compute_front(case, out=folder, plots=plots, progress=progress)
+    )
+    front, notices = front or made, list[str]()
+    assert front is not None
+    revisit = _Revisit(case, front)
+    places = [_place(front, revisit.at(each, notices)) for each in asked]
+    location = Location(
+        **context.heading(case, case.problem, {"weights": asked}, front.operating_point),
+        places=tuple(places),
+        knee=front.point(front.knee) if front.knee else None,
+        notices=tuple(dict.fromkeys(notices)),
+    )
+    if not folder:
+        return location
+    pictures = {}
+    if plots:
+        from motune.report.files import location_picture
+
+        pictures["locate.png"] = location_picture(front, location)
+    location = saving.saved(location, folder, "locate.json", pictures, ["locate.png"])
+    return location.model_copy(update={"files": (*location.files, *(made.files if made else ()))})
+
+
+def current_front(case: Case, given: Front | None, folder: Path | None) -> Front | None:
+    """The front given or stored. Raises InputError if the case has changed since."""
+    front, file = (
+        given or context.stored(Front, folder, "front.json"),
+        folder / "front.json" if folder and not given else "the front",
+    )
+    return front and context.require_fresh(front, case.fingerprint, case, file, "Run 'motune front' again")
+
+
+class _Revisit:
+    """The solver behind a stored front, with its points as known solutions."""
+
+    def __init__(self, case: Case, front: Front) -> None:
+        problem = context.at_operating_point(case.problem, front.operating_point)
+        self.front = front
+        self.tradeoff = Tradeoff(
+            problem.with_elements(front.mesh.elements) if front.mesh else problem, front.options.get("starts")
+        )
+        known = [as_solution(self.tradeoff, each) for each in front.points if each.objectives]
+        self.verifier = Verifier(self.tradeoff, Frame(front.signs * front.utopia, np.array(front.ranges)), known)
+
+    def _point(self, name: str, solution: Solution, notices: list[str]) -> Point:
+        if solution.converged and self.front.mesh:
+            notices += mesh_warning(
+                mesh_error(self.tradeoff, [solution], np.array(self.front.ranges)), self.front.mesh.elements
+            )
+        signals = self.tradeoff.read(solution) if solution.converged else None
+        return as_point(name, self.tradeoff, solution, self.verifier.judge(solution), signals)
+
+    def at(self, weights: tuple[float, ...], notices: list[str]) -> Point:
+        solution = replace(choose.at_weights(self.verifier, np.array(weights)), weights=np.array(weights))
+        point = self._point(", ".join(f"{each:.4g}" for each in weights), solution, notices)
+        return point.model_copy(update={"weights": weights})
+
+    def within(self, texts: Sequence[str], notices: list[str]) -> Point:
+        front, limits = self.front, _limits(self.front, texts)
+        for i, limit in limits.items():
+            if limit < front.signs[i] * front.utopia[i] - 1e-3 * front.ranges[i]:
+                raise InputError(
+                    Mistake(
+                        "--limit",
+                        f"no point meets it: the best {front.objectives[i]} is {front.utopia[i]:.6g}. Relax the limit",
+                    )
+                )
+        solution = choose.within_limits(self.verifier, limits)
+        if not solution.converged:
+            best = ", ".join(f"{front.objectives[i]} {front.utopia[i]:.6g}" for i in limits)
+            if "no point meets" in solution.message:
+                raise InputError(
+                    Mistake(
+                        "--limit",
+                        f"no point meets {' and '.join(texts)}. Each alone can reach at best: {best}. Relax a limit",
+                    )
+                )
+            raise SolveError(f"The point at {' and '.join(texts)} could not be solved: {solution.message}.")
+        slack = [
+            front.objectives[i]
+            for i, limit in limits.items()
+            if solution.objectives[i] < limit - 1e-3 * front.ranges[i]
+        ]
+        notices += [f"The limit on {name} does not bind: the best point is better than that." for name in slack]
+        return self._point("the point at these limits", solution, notices)
+
+
+def _limits(front: Front, texts: Sequence[str]) -> dict[int, float]:
+    """Upper limits on the minimised objectives."""
+    found: dict[int, float] = {}
+    for text in texts:
+        try:
+            name, sense, number = _LIMIT.fullmatch(text.strip().replace("≤", "<=").replace("≥", ">=")).groups()  # type: ignore[union-attr]
+            value = float(plain_signs(number))
+        except (AttributeError, ValueError, ExpressionError):
+            value = math.nan
+        if not math.isfinite(value):
+            example = f'"{front.objectives[-1]}{">=" if front.maximize[-1] else "<="}{front.nadir[-1]:.3g}"'
+            raise InputError(
+                Mistake(
+                    "--limit", f"'{text}' is not a limit. Write it in quotes and with a decimal point, as in {example}"
+                )
+            )
+        if name not in front.objectives:
+            raise InputError(Mistake("--limit", f"'{name}' is not an objective. {suggest(name, front.objectives)}"))
+        i = front.objectives.index(name)
+        if (sense[0] == ">") != front.maximize[i]:
+            way, sign = ("maximised", ">=") if front.maximize[i] else ("minimised", "<=")
+            raise InputError(Mistake("--limit", f"{name} is {way}, so a limit on it reads {name}{sign}{value:g}"))
+        found[i] = min(found.get(i, math.inf), front.signs[i] * value)
+    return found
+
+
+def _nearest(front: Front, points: Sequence[Point], values: Sequence[float]) -> Point | None:
+    solved = [each for each in points if each.objectives]
+    distances = front.normalized([each.objectives for each in solved]) if solved else None
+    return None if distances is None else solved[choose.nearest(np.round(distances, 7), front.normalized(values))]
+
+
+def _refusal(front: Front, chosen: Point, texts: Sequence[str]) -> InputError:
+    verified, limits = front.distinct_verified(), _limits(front, texts)
+    allowed = [
+        p for p in verified if all(front.signs[i] * np.array(p.objectives)[i] <= limit for i, limit in limits.items())
+    ]
+    near = chosen.objectives or np.array(chosen.grid) @ np.array(front.anchors)
+    offers: dict[str, str] = {}
+    for points, condition in ((allowed if limits else [], " within the limits"), (verified, "")):
+        if offer := _nearest(front, points, near):
+            text = f"The nearest point that weights do reach{condition} is {offer.id} ({_values(front, offer)})"
+            offers.setdefault(offer.id, f"{text}: use --point {offer.id}.")
+    where = f" ({_values(front, chosen)})" if chosen.objectives else ""
+    return InputError(
+        " ".join([f"No weights reach {chosen.id}{where}. It is {chosen.status}: {chosen.reason}.", *offers.values()])
+    )
+
+
+def _values(front: Front, point: Point) -> str:
+    return ", ".join(
+        f"{name} {value:.6g}" for name, value in zip(front.objectives, point.objectives or (), strict=True)
+    )
+
+
+def _place(front: Front, point: Point) -> Place:
+    if point.objectives is None:
+        return Place(point=point, normalized=None, position=None, nearest=None)
+    here, position = front.normalized(point.objectives), None
+    optimal = [each for each in front.points if each.status in ("verified", "unreachable")]
+    if len(here) == 2 and len(optimal) > 1:
+        path = np.vstack([here, front.normalized([each.objectives for each in optimal])])
+        order = np.argsort(path[:, 0] - path[:, 1], kind="stable")
+        along = np.append(0, np.cumsum(np.linalg.norm(np.diff(path[order], axis=0), axis=1)))
+        position = float(along[order == 0][0] / along[-1]) if along[-1] > 1e-6 else None
+    nearest = _nearest(
+        front, [each for each in front.fronts[front.method] if each.status == "verified"], point.objectives
+    )
+    return Place(point=point, normalized=here.tolist(), position=position, nearest=nearest.id if nearest else None)

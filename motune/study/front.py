@@ -1,0 +1,261 @@
+"""The verbs `front` and `steady`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from motune import limits
+from motune.case import schema
+from motune.case.case import Case
+from motune.errors import InputError, Mistake, SolveError
+from motune.ocp.mesh import MeshError
+from motune.ocp.problem import Problem
+from motune.ocp.tradeoff import Tradeoff
+from motune.pareto import indicators
+from motune.pareto.anchors import Anchors, find_anchors
+from motune.pareto.choose import knee
+from motune.pareto.front import Fronts, trace_fronts
+from motune.pareto.problem import Solution
+from motune.pareto.scalarize import METHODS, default_points, point_count
+from motune.results.front import PREFERRED, Front, Indicators, Mesh, Point
+from motune.results.stored import OperatingPoint
+from motune.study import context, saving
+from motune.study.context import CaseLike, Folder, Progress, silently
+from motune.study.points import as_point, explained, finer, mesh_error, mesh_warning, signs
+
+_MESH_CHECKED = 8  # points besides the anchors
+
+
+def front(
+    case: CaseLike,
+    *,
+    methods: str | Sequence[str] | None = None,
+    points: int | None = None,
+    starts: int | None = None,
+    operating_point: str | None = None,
+    steady: Front | None = None,
+    out: Folder = None,
+    plots: bool = True,
+    progress: Progress = silently,
+) -> Front:
+    """The Pareto front of the case, with the weighted-sum weights and the status of every point.
+
+    `methods` are among ws, nbi, ennc and nnc; `points` counts along one edge of the grid; `starts` is the number of
+    different starts for each anchor. `operating_point` is the id of a point of the steady-state front (`steady`, or
+    the one in `out`) whose values replace the set points. Files are written only if `out` names a folder.
+    """
+    case, folder = context.load(case), context.output_folder(out)
+    case.require_transition()
+    chosen = None if operating_point is None else _operating_point(case, operating_point, steady, folder)
+    problem = context.at_operating_point(case.problem, chosen)
+    options = _options(case, problem, case.file.front, methods, points, starts, ("ws", "nbi", "ennc"))
+    heading = context.heading(case, problem, options, chosen) | {"kind": "transition" if problem.horizon else "static"}
+    return _computed(case, problem, heading, folder, plots, progress)
+
+
+def steady(
+    case: CaseLike,
+    *,
+    methods: str | Sequence[str] | None = None,
+    points: int | None = None,
+    starts: int | None = None,
+    out: Folder = None,
+    plots: bool = True,
+    progress: Progress = silently,
+) -> Front:
+    """The Pareto front of the plant's steady states, for the objectives in `[steady]` or else the case's own."""
+    case, folder = context.load(case), context.output_folder(out)
+    if not case.problem.model.states:
+        raise InputError(Mistake("states", "a static case has no steady states. Run 'motune front'", file=case.source))
+    options = _options(case, case.steady, case.file.steady, methods, points, starts, ("ennc",))
+    heading = context.heading(case, case.steady, options) | {"kind": "steady", "fingerprint": case.steady_fingerprint}
+    return _computed(case, case.steady, heading, folder, plots, progress)
+
+
+def _operating_point(case: Case, name: str, front: Front | None, folder: Path | None) -> OperatingPoint:
+    front = front or (Front.read(folder / "steady.json") if folder and (folder / "steady.json").exists() else None)
+    if front is None:
+        raise InputError(Mistake("--operating-point", "there is no steady-state front yet. Run 'motune steady' first"))
+    point = context.require_fresh(
+        front, case.steady_fingerprint, case, "steady.json", "Run 'motune steady' again"
+    ).point(name)
+    if point.objectives is None or point.status == "dominated":
+        raise InputError(
+            Mistake("--operating-point", f"{point.id} is {point.status}: {point.reason}. Choose another point")
+        )
+    if not case.problem.setpoints:
+        raise InputError(
+            Mistake(
+                "setpoints",
+                "is empty, so an operating point changes nothing. List the signals to track",
+                file=case.source,
+            )
+        )
+    return OperatingPoint.model_validate(
+        {"id": point.id, "setpoints": {n: point.values[n] for n in case.problem.setpoints}}
+    )
+
+
+def _options(
+    case: Case,
+    problem: Problem,
+    table: schema.Front,
+    methods: Any,
+    points: int | None,
+    starts: int | None,
+    usual: Sequence[str],
+) -> dict[str, Any]:
+    count = len(problem.objectives)
+    if count < 2:
+        raise InputError(Mistake("objectives", "a front needs two or more objectives. Add them", file=case.source))
+    if not (problem.model.inputs or problem.model.variables):
+        raise InputError(Mistake("inputs", "there is nothing to decide. Add [inputs] or [variables]", file=case.source))
+    asked = [methods] if isinstance(methods, str) else methods or table.methods or usual
+    chosen = [context.one_of("--method", name, list(METHODS)) for each in asked for name in each.split(",")]
+    points = context.whole_number(
+        "--points", table.points or default_points(count) if points is None else points, 2, limits.FRONT_POINTS
+    )
+    if point_count(count, points) > limits.FRONT_POINTS:
+        message = f"{points} along an edge make {point_count(count, points):,} points, past the limit of {limits.FRONT_POINTS:,}"
+        raise InputError(Mistake("--points", f"{message}. Use fewer"))
+    starts = table.starts if starts is None else context.whole_number("--starts", starts, 1, 1000)
+    return {"methods": list(dict.fromkeys(chosen)), "points": points, "starts": starts}
+
+
+@dataclass(frozen=True)
+class _Traced:
+    tradeoff: Tradeoff
+    fronts: Fronts
+    error: MeshError
+    checked: list[Solution]
+
+
+def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _Traced:
+    """On ever finer meshes until the check passes, unless the case fixes the mesh. Anchors are checked first."""
+    refining = bool(problem.horizon and problem.horizon.elements is None)
+    while True:
+        progress("anchors", 0, 1)
+        tradeoff = Tradeoff(problem, options["starts"])
+        try:
+            anchors = find_anchors(tradeoff)
+        except SolveError as error:
+            raise explained(problem, error) from None
+        error = mesh_error(tradeoff, anchors.solutions, _mesh_ranges(tradeoff, anchors))
+        if not (refining and (refined := finer(problem, error))):
+            fronts = trace_fronts(tradeoff, anchors, options["methods"], options["points"], progress)
+            best = fronts.points[min(fronts.points, key=PREFERRED.index)]
+            inner = [each.solution for each in best if each.subproblem and each.solution.converged]
+            checked = [
+                inner[i] for i in sorted(set(np.linspace(0, len(inner) - 1, min(len(inner), _MESH_CHECKED), dtype=int)))
+            ]
+            more = checked + [each for each in fronts.anchors.solutions if each not in anchors.solutions]
+            if more:
+                progress("checking the mesh", 0, 1)
+                found = mesh_error(tradeoff, more, _mesh_ranges(tradeoff, fronts.anchors))
+                error = MeshError(max(error.objectives, found.objectives), max(error.states, found.states))
+            if not (refining and (refined := finer(problem, error))):
+                return _Traced(tradeoff, fronts, error, [*fronts.anchors.solutions, *checked])
+        problem = refined
+
+
+def _mesh_ranges(tradeoff: Tradeoff, anchors: Anchors) -> np.ndarray:
+    """An objective that does not vary has no range, and is measured against its size."""
+    return np.where(
+        anchors.constant, np.maximum(np.abs(anchors.frame.utopia), anchors.frame.ranges), anchors.frame.ranges
+    )
+
+
+def _computed(
+    case: Case, problem: Problem, heading: dict[str, Any], folder: Path | None, plots: bool, progress: Progress
+) -> Front:
+    traced = _traced(problem, heading["options"], progress)
+    tradeoff, anchors, sign = traced.tradeoff, traced.fronts.anchors, signs(problem)
+    fronts, signals, checked = dict[str, list[Point]](), {}, []
+    for method, points in traced.fronts.points.items():
+        ids = [f"{method}-{i:0{max(len(str(len(points) - 1)), 2)}}" for i in range(len(points))]
+        fronts[method] = []
+        for name, each in zip(ids, points, strict=True):
+            if each.solution.converged:
+                signals[name] = tradeoff.read(each.solution)
+            twin = None if each.duplicate_of is None else ids[each.duplicate_of]
+            more = {
+                "grid": each.grid.tolist(),
+                "anchor": each.subproblem is None,
+                "rim": each.rim,
+                "duplicate_of": twin,
+            }
+            fronts[method].append(as_point(name, tradeoff, each.solution, each.verdict, signals.get(name), **more))
+            checked += [name] * (each.solution in traced.checked)
+
+    def normalized(points: Sequence[Point]) -> np.ndarray:
+        return anchors.frame.normalized(sign * np.reshape([each.objectives for each in points], (-1, len(sign))))
+
+    verified = [
+        each for each in fronts[min(fronts, key=PREFERRED.index)] if each.status == "verified" and not each.duplicate_of
+    ]
+    bend = knee(normalized(verified))
+    elements = tradeoff.formulation.problem.timing.elements or 1 if problem.horizon else 0
+    errors = {"objective_error": traced.error.objectives, "state_error": traced.error.states}
+    result = Front(
+        **heading,
+        anchors=(sign * anchors.values + 0.0).tolist(),
+        anchor_weights=[(each.weights / each.weights.sum()).tolist() for each in anchors.solutions],
+        utopia=(sign * anchors.frame.utopia + 0.0).tolist(),
+        nadir=(sign * anchors.values.max(axis=0) + 0.0).tolist(),
+        ranges=anchors.frame.ranges.tolist(),
+        payoff=(anchors.values - anchors.frame.utopia).T.tolist(),
+        knee=None if bend is None else verified[bend].id,
+        indicators={
+            method: _indicators(
+                normalized([p for p in points if p.status in ("verified", "unreachable") and not p.duplicate_of])
+            )
+            for method, points in fronts.items()
+        },
+        mesh=Mesh(elements=elements, checked=checked, **{k: v if np.isfinite(v) else None for k, v in errors.items()})
+        if elements
+        else None,
+        signals=context.described_signals(problem),
+        fronts=fronts,
+        notices=[*case.notices, *_notices(traced, problem), *mesh_warning(traced.error, elements)],
+    )
+    return saving.save_front(result, signals, folder, plots, progress) if folder else result
+
+
+def _indicators(points: np.ndarray) -> Indicators:
+    return Indicators(
+        hypervolume=indicators.hypervolume(points),
+        spacing=indicators.spacing(points),
+        widest_gap=indicators.widest_gap(points),
+    )
+
+
+def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
+    anchors, names, used = traced.fronts.anchors, traced.tradeoff.names, traced.tradeoff.formulation.problem
+    kept = anchors.independent()
+    if len(kept) < 2:
+        yield f"The objectives {' and '.join(names)} do not conflict: they share one best point, so all weights give it and there is no trade-off to tune."
+    for i in sorted(set(range(len(names))) - set(kept)) if len(kept) > 1 else ():
+        partners = " and ".join(
+            names[j] for j in range(len(names)) if j != i and (j in anchors.sharing(i) or i in anchors.sharing(j))
+        )
+        cause = (
+            f"does not conflict with {partners}: they share an anchor"
+            if partners
+            else "is a combination of the others at the anchors"
+        )
+        cause = "does not conflict with the others: it is the same at every anchor" if anchors.constant[i] else cause
+        yield (
+            f"The objective {names[i]} {cause}. The pay-off matrix is singular, so NBI, ENNC and NNC run over "
+            f"{', '.join(names[j] for j in kept)} and give {names[i]} only a tie-break weight."
+        )
+    if traced.fronts.restarts:
+        yield "The problem has local optima: a later solve beat an anchor, and the front was redone from it. More --starts may find better ones still."
+    for name, amount in traced.tradeoff.eased.items():
+        yield f"The soft constraint '{name}' cannot be held. Every point violates it by the least that is needed, up to {amount:.4g}."
+    if used.horizon != stated.horizon:
+        yield f"The mesh was refined to {used.timing.elements} elements in each interval, to pass the check by accurate integration."

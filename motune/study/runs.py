@@ -1,0 +1,141 @@
+"""Carry out closed-loop experiments, saving each run as it arrives and never repeating a saved one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from motune.files.write import file_name, publish, time_series_csv
+from motune.loop import metrics
+from motune.loop.assemble import Experiment
+from motune.loop.simulate import Trace, simulate
+from motune.loop.verdict import judge
+from motune.ocp.problem import digest
+from motune.results.validation import Event, Run
+from motune.study.jobs import Workers
+from motune.version import __version__
+
+_MOST_EVENTS = 200
+
+
+def perform(experiment: Experiment) -> Run:
+    """The job that a worker does. The run carries its CSV text."""
+    trace, problem, scenario = simulate(experiment), experiment.plant, experiment.scenario
+    with np.errstate(all="ignore"):
+        seen = metrics.watch(trace) if trace.rows else None
+        figures = metrics.measure(trace, seen) if seen else {}
+        findings = judge(trace, seen)
+    verdict, unmet = findings[0][0], metrics.unmet(figures, scenario.requirements, problem)
+    if scenario.requirements and verdict in ("diverged", "solver failed"):
+        unmet.insert(0, f"the verdict is '{verdict}'")
+    events = [Event(time=time, text=text) for time, text in trace.events]
+    if len(events) > _MOST_EVENTS:
+        events[_MOST_EVENTS:] = [
+            Event(time=events[_MOST_EVENTS].time, text=f"and {len(events) - _MOST_EVENTS} more events")
+        ]
+    columns = seen.columns if seen else trace.columns()
+    return Run.model_validate(
+        {
+            "scenario": scenario.name,
+            "controller": scenario.controller.kind,
+            "weights": experiment.weights,
+            "seed": experiment.seed,
+            "objectives": metrics.achieved(trace, scenario.steps(problem)),
+            "objectives_over_horizon": metrics.achieved(trace, problem.timing.intervals),
+            "verdict": verdict,
+            "findings": [f"{word}: {text}" for word, text in findings],
+            "failed_steps": len(trace.failed) or (0 if trace.rows else scenario.steps(problem)),
+            "steps": len(trace.tallies),
+            "metrics": figures,
+            "unmet": unmet,
+            "events": events,
+            "counts": dict(sorted(trace.counts.items())),
+            "notices": list(_notices(trace, columns)) if seen else [],
+            "csv": time_series_csv(problem.step * np.arange(len(trace.rows)), columns),
+        }
+    )
+
+
+def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[str]:
+    learned = trace.experiment.learned
+    for name, (low, high) in learned.ranges.items() if learned else ():
+        values, margin = columns[name], 0.02 * (high - low)
+        if values.min() < low - margin or values.max() > high + margin:
+            yield (
+                f"{name} leaves the range of the training data ({low:.5g} to {high:.5g}) and spans {values.min():.5g} "
+                f"to {values.max():.5g}; the identified model is not to be trusted there."
+            )
+    if short := int((columns.get("controller.decrease_ratio", np.ones(1)) <= 0).sum()):
+        yield f"The horizon is too short: in {short} step(s) the terminal cost does not decrease under its own linear law."
+    if missed := trace.counts["set point out of reach"]:
+        last = next(text for _, text in reversed(trace.events) if "out of reach" in text)
+        yield f"In {missed} step(s) the controller steered to the nearest reachable steady state: {last}."
+    if better := trace.counts["better optimum found"]:
+        yield f"The problem has local optima: in {better} step(s) another start found a better plan, which was used."
+
+
+class Archive:
+    """Runs by their experiment. With a folder, each is two files: its record and, unless `light`, its trajectory."""
+
+    def __init__(self, folder: Path | None, subfolder: str, *, fresh: bool = False, light: bool = False) -> None:
+        self.folder, self.subfolder, self.fresh, self.light = folder, subfolder, fresh, light
+        self.resumed = 0
+
+    def runs(self, experiments: Iterable[Experiment], workers: Workers) -> Iterator[tuple[int, Run]]:
+        """Each experiment's number and run, as they finish. A scenario without chance is run once for all its seeds."""
+        done: dict[str, Run] = {}
+        askers: dict[str, list[tuple[int, int]]] = {}
+        ready: list[str] = []
+
+        def missing() -> Iterator[tuple[str, Experiment]]:
+            for number, experiment in enumerate(experiments):
+                same = experiment if experiment.scenario.random else replace(experiment, seed=0)
+                name = f"{self.subfolder}/{file_name(same.scenario.name)}-{digest(same, __version__)}"
+                known = name in askers
+                askers.setdefault(name, []).append((number, experiment.seed))
+                if not known and (run := self._load(name)):
+                    done[name] = run
+                    self.resumed += 1
+                if name in done:
+                    ready.append(name)
+                elif not known:
+                    yield name, same
+
+        def answers() -> Iterator[tuple[int, Run]]:
+            while ready:
+                name = ready.pop()
+                while askers[name]:
+                    number, seed = askers[name].pop()
+                    yield (
+                        number,
+                        done[name] if seed == done[name].seed else done[name].model_copy(update={"seed": seed}),
+                    )
+
+        for (name, _), run in workers.results(_perform_named, missing()):
+            done[name] = self._save(name, run)
+            ready.append(name)
+            yield from answers()
+        yield from answers()
+
+    def _load(self, name: str) -> Run | None:
+        if self.folder and not self.fresh and (self.light or (self.folder / f"{name}.csv").exists()):
+            with suppress(OSError, ValidationError):
+                return Run.model_validate_json((self.folder / f"{name}.json").read_bytes())
+        return None
+
+    def _save(self, name: str, run: Run) -> Run:
+        text = run.csv or ""
+        run = run.model_copy(update={"csv": None, "events": ()} if self.light else {"trajectory": f"{name}.csv"})
+        if not self.folder:
+            return run
+        publish(self.folder, {f"{name}.json": run.model_dump_json()} | ({} if self.light else {run.trajectory: text}))
+        return run.model_copy(update={"csv": None})
+
+
+def _perform_named(job: tuple[str, Experiment]) -> Run:
+    return perform(job[1])

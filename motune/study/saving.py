@@ -1,0 +1,83 @@
+"""Which files each result becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from motune.errors import InputError
+from motune.files.write import Contents, csv_text, publish, time_series_csv
+from motune.ocp.transcription import TIME
+from motune.results.front import Front
+from motune.results.stored import Result
+from motune.results.validation import Validation
+from motune.study.context import Progress, stored
+
+R = TypeVar("R", bound=Result)
+PAGE = "report.html"
+
+
+def saved(result: R, folder: Path, name: str, others: Contents | None = None, replacing: Iterable[str] = ()) -> R:
+    """`replacing` lists patterns of the files that an earlier result of this kind may have left."""
+    contents = {name: result.to_json(), **(others or {})}
+    files = publish(folder, contents, lambda: [path for pattern in replacing for path in folder.glob(pattern)])
+    return result.model_copy(update={"files": files})
+
+
+def companion(kind: type[R], folder: Path, name: str, result: Result) -> R | None:
+    """The stored result of that name, if it belongs to the same problem."""
+    with suppress(InputError):
+        found = stored(kind, folder, name)
+        if found and (found.fingerprint, found.operating_point) == (result.fingerprint, result.operating_point):
+            return found
+    return None
+
+
+def save_front(
+    front: Front, signals: Mapping[str, dict[str, np.ndarray]], folder: Path, plots: bool, progress: Progress
+) -> Front:
+    stem, page = ("steady", "steady.html") if front.kind == "steady" else ("front", PAGE)
+    contents: dict[str, str | bytes] = {f"{stem}.csv": _front_csv(front)}
+    if plots:
+        from motune.report.files import front_pictures, page_html
+
+        progress("drawing", 0, 1)
+        contents |= front_pictures(front, stem)
+        contents[page] = page_html(front, companion(Validation, folder, "validation.json", front))
+    replacing = [
+        f"{stem}.png",
+        *(f"{stem}-{part}.png" for part in ("weights", "trajectories", "parallel", "values")),
+        page,
+    ]
+    if front.kind == "transition":
+        replacing += [f"trajectories/{method}-[0-9]*.csv" for method in ("ws", "nbi", "ennc", "nnc")]
+        for name, columns in signals.items():
+            moving = {key: each for key, each in columns.items() if key != TIME and len(each) > 1}
+            contents[f"trajectories/{name}.csv"] = time_series_csv(columns[TIME], moving)
+    return saved(front, folder, f"{stem}.json", contents, replacing)
+
+
+def _front_csv(front: Front) -> str:
+    constants = list(dict.fromkeys(name for point in front.points for name in point.variables | point.values))
+    header = [
+        "method",
+        "id",
+        *front.objectives,
+        *(f"weight.{name}" for name in front.objectives),
+        "status",
+        "reason",
+        "knee",
+    ]
+    header += [f"value.{name}" if name in header else name for name in constants]
+    blank = [None] * len(front.objectives)
+    rows = [
+        [method, p.id, *(p.objectives or blank), *(p.weights or blank), p.status, p.reason, int(p.id == front.knee)]
+        + [(p.variables | p.values).get(name) for name in constants]
+        for method, points in front.fronts.items()
+        for p in points
+    ]
+    return csv_text(header, rows)
