@@ -14,7 +14,7 @@ from motune.errors import InputError, Mistake, SolveError
 from motune.identify.law import RUNAWAY, Structure
 from motune.identify.options import Options
 from motune.identify.record import Record, prepare
-from motune.identify.rest import settling_notices, with_rest_point
+from motune.identify.rest import settling_notices, straying_notices, with_rest_point
 from motune.identify.search import NETWORK_GAIN, Search, Trial
 from motune.model.identified import IdentifiedModel, Neuron, Output, Signal
 
@@ -119,7 +119,8 @@ def fit(
     if (states := len(laws) + len(model.lags())) > limits.STATES:
         notices.append(f"The model has {states} states and a case may have {limits.STATES}. Use a longer step.")
     model = with_rest_point(model)
-    return Fit(model, tuple(candidates), training, held_back, (*notices, *settling_notices(model, record)))
+    notices += settling_notices(model, record) + straying_notices(model, record)
+    return Fit(model, tuple(candidates), training, held_back, tuple(notices))
 
 
 def _check_size(record: Record, options: Options) -> None:

@@ -1,4 +1,4 @@
-"""How a fitted model behaves under constant inputs: where it rests, and whether it settles at all."""
+"""How a fitted model behaves off its record: where it rests, whether it settles, and whether it strays."""
 
 from __future__ import annotations
 
@@ -36,6 +36,19 @@ def with_rest_point(model: IdentifiedModel) -> IdentifiedModel:
         for signal, value in zip(signals, offsets + scales * rest, strict=True)
     ]
     return model.model_copy(update={"inputs": tuple(resting[:split]), "outputs": tuple(resting[split:])})
+
+
+def straying_notices(model: IdentifiedModel, record: Record) -> list[str]:
+    """A notice for each network that leaves the data far behind when the record's inputs are played backwards."""
+    inputs = zip(model.inputs, record.scaled_inputs, strict=True)
+    run = model.free_run({signal.name: signal.offset + signal.scale * scaled[::-1] for signal, scaled in inputs})
+    return [
+        f"The network for '{output.header}' leaves the measured range far behind on inputs like those in the record. "
+        "Unless the plant integrates, raise the penalty, try another seed, or log a longer test."
+        for output in model.outputs
+        if output.neurons
+        and np.abs(run[output.name] - (output.min + output.max) / 2).max() > 1.5 * (output.max - output.min)
+    ]
 
 
 def settling_notices(model: IdentifiedModel, record: Record) -> list[str]:

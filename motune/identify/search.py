@@ -19,6 +19,7 @@ NETWORK_GAIN = 0.05  # the share of the linear model's held-back error that a ne
 _FOLDS, _BLOCKS = 4, 20
 _LONGEST_DELAY, _HIGHEST_ORDER = 100, 6
 _PENALTIES = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+_LARGEST_WEIGHT = 7.0
 _NEURONS = (5, 10)
 _SEARCH_STARTS = 2
 _SEARCH_EVALUATIONS, _FINAL_EVALUATIONS = 20, 40
@@ -175,12 +176,19 @@ class Search:
                 fits.append(trainer.combine(of_fold, average=options.neurons is None))
             if options.penalty in (None, penalty):
                 trials.append(self._record(structure, penalty, fits))
-            if len(trials) > 2 and trials[-1].error > 0.97 * min(trial.error for trial in trials[:-1]):
-                break
-            rivals = [each.error for each in self.trials if each.structure.neurons and each.penalty == penalty]
-            if len(trials) > 1 and trials[-1].error > 1.5 * min(rivals):
+            if len(trials) > 1 and self._ends(trials):
                 break
         return min(trials, key=lambda trial: trial.error)
+
+    def _ends(self, path: list[Trial]) -> bool:
+        """Whether a smaller penalty is not worth trying: no gain, far behind another structure, or too small."""
+        last, best_before = path[-1], min(trial.error for trial in path[:-1])
+        rival = min(each.error for each in self.trials if each.structure.neurons and each.penalty == last.penalty)
+        stalled = len(path) > 2 and last.error > 0.97 * best_before
+        # A penalty is the ratio of the error's variance to the weights'. One far below the error that remains lets
+        # weights grow large to fit it, and such a network fails on other inputs even if it passes held-back blocks.
+        too_small = last.penalty / 10 < last.error**2 / _LARGEST_WEIGHT**2
+        return stalled or too_small or last.error > 1.5 * rival
 
     def _record(self, structure: Structure, penalty: float, fits: list[tuple[Regression, Trained]]) -> Trial:
         errors, start_up = [], []
