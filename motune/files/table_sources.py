@@ -100,8 +100,14 @@ def _worksheets(content: bytes) -> list[Source]:
 
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some exporters record a wrong size, which would cut the table short
+    rows = sheet.iter_rows(values_only=True)
+
+    def next_values() -> Any:
+        with warnings.catch_warnings(action="ignore"):  # openpyxl meets a sheet's extensions only while reading it
+            return next(rows, None)
+
     try:
-        for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        for line, values in enumerate(iter(next_values, None), start=1):
             _check_rows(line)
             if any(cells := [_as_text(value) for value in values]):
                 yield Row(line, cells)

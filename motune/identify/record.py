@@ -38,6 +38,9 @@ class Record:
         return any(np.mean((share > 0.1) & (share < 0.9)) > 0.02 for share in shares)
 
     def notices(self) -> list[str]:
+        return self._twin_inputs() + self._instant_responses()
+
+    def _twin_inputs(self) -> list[str]:
         pairs = combinations(zip(self.inputs, self.scaled_inputs, strict=True), 2)
         return [
             f"The inputs '{one.header}' and '{other.header}' move together, so the data cannot tell their effects "
@@ -45,6 +48,23 @@ class Record:
             for (one, values), (other, other_values) in pairs
             if abs(np.mean(values * other_values)) > 0.995
         ]
+
+    def _instant_responses(self) -> list[str]:
+        """Outputs that the present inputs explain far better than the past alone, which no law here can use."""
+        notices = []
+        for signal, output in zip(self.outputs, self.scaled_outputs, strict=True):
+            signals = np.vstack([self.scaled_inputs, output])
+            past = np.vstack([np.ones(self.samples - 3), *(signals[:, lag : lag - 3] for lag in range(3))])
+            with_present = np.vstack([past, self.scaled_inputs[:, 3:]])
+            before, after = (
+                np.std(output[3:] - np.linalg.lstsq(rows.T, output[3:])[0] @ rows) for rows in (past, with_present)
+            )
+            if before > 1e-3 and after < 0.5 * before and self.samples > 4 * len(with_present):
+                notices.append(
+                    f"'{signal.header}' moves in the same row as an input, but a model reacts one sample later at the "
+                    "soonest. Unless a controller moved the input, shift the inputs up one row or log more often."
+                )
+        return notices
 
     def liveliest(self, samples: int) -> slice:
         """The stretch of that many samples in which the stillest signal varies most."""

@@ -103,6 +103,11 @@ def test_an_unrelated_output_and_twin_inputs_are_reported():
     assert "is poor" in notices
 
 
+def test_a_response_in_the_same_row_is_reported():
+    u = levels(100)
+    assert "same row" in fit({"u": u}, {"y": lfilter([0.5], [1, -0.5], u)}, step=1, kind="arx").notices[0]
+
+
 def test_headers_become_distinct_identifiers():
     u = excitation(dict.fromkeys(["Flow (m³/h)", "ΔP", "流量", "y_lag1"], (0, 1)), 60, (1, 3))
     model = fit(u, {"y": np.roll(u["ΔP"], 1)}, step=1, delay=1, na=1, nb=1, units={"ΔP": "bar"}).model
