@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
+from motune.files.write import file_name
+from motune.report import figures
+from motune.report.outcomes import has_closed_loop_front
+from motune.report.selection import objective_pairs
+from motune.report.sheet import png
 from motune.results.front import Front, Location
 from motune.results.validation import Validation
 
+_PANELS = 12  # of closed-loop fronts in one picture
+
 
 def front_pictures(front: Front, stem: str) -> dict[str, bytes]:
-    return {}
+    plots = {
+        "": figures.plot_front,
+        "-weights": figures.plot_weights,
+        "-trajectories" if front.kind == "transition" else "-values": figures.plot_trajectories,
+    }
+    if len(front.objectives) > 2:
+        plots["-parallel"] = figures.plot_parallel
+    return {f"{stem}{part}.png": png(plot(front)) for part, plot in plots.items()}
 
 
 def location_picture(front: Front, location: Location) -> bytes:
-    return b""
+    return png(figures.plot_front(front, location))
 
 
 def validation_pictures(validation: Validation, front: Front | None) -> dict[str, bytes]:
-    return {}
+    names = validation.scenarios
+    pictures = {f"validation-{file_name(name)}.png": png(figures.plot_runs(validation, name)) for name in names}
+    if has_closed_loop_front(validation):
+        count = max(_PANELS // len(objective_pairs(len(validation.objectives))), 1)
+        for number, first in enumerate(range(0, len(names), count), 1):
+            figure = figures.plot_closed_loop_front(validation, front, scenarios=names[first : first + count])
+            # No scenario's picture can have this name.
+            pictures["validation.png" if number == 1 else f"validation{number}.png"] = png(figure)
+    return pictures
 
 
 def page_html(front: Front | None, validation: Validation | None) -> str:

@@ -1,0 +1,69 @@
+"""What each candidate achieved in a scenario, beside what it promised."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from motune.report.look import listed
+from motune.report.selection import Span, span
+from motune.results.front import Front, Values
+from motune.results.validation import Summary, Validation
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: Summary
+    promised: Values | None
+    achieved: Values | None  # the mean over the seeds
+    extremes: tuple[Values, Values] | None  # the lowest and the highest over the seeds
+
+    @property
+    def standing(self) -> str:
+        return "dominated" if self.summary.dominated else "lost rank" if self.summary.lost_rank else "kept rank"
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    each: list[Outcome]
+    over_horizon: bool  # as the promises are; False where the runs are shorter than the front's horizon
+    open_loop: list[Values]
+    limits: list[Span]  # by objective
+    notes: list[str]
+
+    @property
+    def period(self) -> str:
+        return "over the front's horizon" if self.over_horizon else "over the run, which is shorter than the horizon"
+
+
+def outcomes(validation: Validation, front: Front | None, scenario: str) -> Outcomes:
+    summaries = [each for each in validation.summaries if each.scenario == scenario]
+    over_horizon = any(each.objectives_over_horizon for each in summaries) or not any(s.objectives for s in summaries)
+    promises = {each.label: each.promised for each in validation.candidates}
+    seeds: dict[str, list[Values]] = {}
+    for run in validation.runs:
+        if run.scenario == scenario and (values := run.objectives_over_horizon if over_horizon else run.objectives):
+            seeds.setdefault(run.candidate, []).append(values)
+    found = []
+    for summary in summaries:
+        # A run that was cut short has no place on the front, however well it began.
+        achieved = summary.objectives and (summary.objectives_over_horizon if over_horizon else summary.objectives)
+        rows = seeds.get(summary.candidate, [])
+        extremes = (tuple(np.min(rows, 0)), tuple(np.max(rows, 0))) if achieved and len(rows) > 1 else None
+        found.append(Outcome(summary, promises.get(summary.candidate), achieved or None, extremes))
+    promised = [each.promised for each in found if each.promised]
+    open_loop = sorted([p.objectives for p in front.distinct_verified() if p.objectives] if front else promised)
+    sound = [each for each in found if each.achieved and each.summary.verdict != "diverged"]
+    inside = [*open_loop, *promised, *(row for each in sound for row in each.extremes or [each.achieved or ()])]
+    limits = [span([[row[i] for row in inside]]) for i in range(len(validation.objectives))]
+    notes = []
+    if short := [each.summary.candidate for each in found if not each.achieved]:
+        notes.append(f"Cut short in {scenario}, and not drawn: {listed(short)}.")
+    if wild := [each.summary.candidate for each in found if each.achieved and each.summary.verdict == "diverged"]:
+        notes.append(f"Diverged in {scenario}, and may lie outside the axes: {listed(wild)}.")
+    return Outcomes(found, over_horizon, open_loop, limits, notes)
+
+
+def has_closed_loop_front(validation: Validation) -> bool:
+    return len(validation.objectives) > 1 and len(validation.candidates) > 1
