@@ -1,0 +1,172 @@
+"""The verb `export`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from motune.case.case import Case
+from motune.errors import InputError, Mistake, SolveError
+from motune.exporters import targets
+from motune.exporters.blueprint import Blueprint
+from motune.exporters.cost import described_cost, weighted_terms
+from motune.exporters.landing import Landing
+from motune.exporters.targets import TARGETS, Target
+from motune.files.write import publish
+from motune.loop.assemble import controller_problem
+from motune.model.model import names
+from motune.ocp.problem import Problem
+from motune.results.export import MARK, Export, NodeSum
+from motune.results.front import Front, Tuning
+from motune.study import context, tunings
+from motune.study.context import CaseLike, Folder
+
+_SAME_POINT = 0.01  # as a share of the weighted cost
+
+
+def export(
+    case: CaseLike,
+    *,
+    to: str,
+    weights: Any = None,
+    front: Front | None = None,
+    out: Folder = None,
+    weights_only: bool = False,
+) -> Export:
+    """Translate a tuning for json, csv, do-mpc, casadi, gekko, acados, matlab or c.
+
+    `weights` is one set, or what `pick` returned; without it the tuning stored in `out` is used, or else
+    `[controller] weights`. The files are in `contents`, and are written only if `out` is given. A feature that the
+    target cannot express raises InputError; `weights_only` makes no files, and so still gives the target's weights.
+    """
+    target = TARGETS[context.one_of("--to", to, list(TARGETS))]
+    case, folder = context.load(case), context.output_folder(out)
+    case.require_transition()
+    if not case.problem.objectives:
+        raise InputError(Mistake("objectives", "there are none to weigh. Add two or more", file=case.source))
+    front = tunings.usable_front(case, front, folder)
+    tuning, *others = tunings.chosen_tunings(case, weights, front, folder, case.file.controller.weights)
+    if others:
+        raise InputError(Mistake("--weights", "an export holds one tuning. Give one set of weights"))
+    tuned = tunings.tuned(case, tuning)
+    problem, settings = _controlled(tuned), tuned.case.file.controller
+    makes_controller = bool(target.language) and not weights_only
+    if makes_controller and (refused := targets.refusals(target, problem, settings)):
+        with case.located():
+            raise InputError(*refused)
+
+    notices = [*tuning.notices, *_notices(tuned, problem)]
+    landing = node_sum = None
+    if problem.horizon and problem.model.inputs:
+        own = _is_the_fronts(tuned, problem) and not tuning.settings
+        landing = Landing(problem, tuning.weights, _trajectory(front, tuning) if own else None)
+        node_sum = _measured(landing, target, tuning.values if own else None, notices)
+    summary = Export(
+        **context.heading(case, problem, {"weights_only": weights_only}, tuning.operating_point),
+        target=target.name,
+        weights=tuning.weights,
+        values=tuning.values,
+        point=tuning.point,
+        variables=tuning.variables,
+        cost=described_cost(problem, tuning.weights),
+        convention=target.convention.explanation(problem),
+        target_weights=target.convention.weights(problem, weighted_terms(problem, tuning.weights)),
+        node_sum=node_sum,
+        failed=not landing.solution.converged if landing else tuning.values is None,
+        notices=tuple(notices),
+    )
+    if weights_only:
+        return summary
+    if landing and makes_controller:
+        summary = _with_controller(summary, target, landing, case)
+    else:
+        summary = summary.model_copy(update={"contents": targets.weights_file(summary)})
+    return summary.model_copy(update={"files": _written(folder, summary.contents)}) if folder else summary
+
+
+def _controlled(tuned: tunings.Tuned) -> Problem:
+    problem, settings = tuned.problem, tuned.case.file.controller
+    if not problem.horizon:
+        return problem
+    if settings.model:
+        model = tuned.case.learned[settings.model].model.with_parameters(tuned.tuning.variables)
+        setpoints = {name: value for name, value in problem.setpoints.items() if name in model.signals}
+        problem = replace(problem, model=model, setpoints=setpoints)
+    return controller_problem(problem, settings)
+
+
+def _is_the_fronts(tuned: tunings.Tuned, problem: Problem) -> bool:
+    """Whether the controller has the model and the horizon for which the weights' promise was made."""
+    own, fronts = problem.timing, tuned.problem.timing
+    return (own.intervals, own.moves_at) == (fronts.intervals, fronts.moves_at) and not tuned.case.file.controller.model
+
+
+def _trajectory(front: Front | None, tuning: Tuning) -> Mapping[str, Sequence[float | None]] | None:
+    """The picked point's own plan, so that the export starts in the same local optimum."""
+    points = front.points if front else []
+    return next((each.trajectory for each in points if each.weights == tuning.weights and each.trajectory), None)
+
+
+def _notices(tuned: tunings.Tuned, problem: Problem) -> Iterator[str]:
+    if not problem.horizon:
+        return
+    file, settings = tuned.case.file, tuned.case.file.controller
+    identified = settings.model or None in tuned.case.learned
+    if file.estimator.kind != "none" and (file.estimator.stated() or file.measurements or identified):
+        yield "The case's estimator is not part of the export: the controller must be given the whole state."
+    if identified:
+        yield f"The controller predicts with the identified model. Its state is {', '.join(names(problem.model.states))}."
+    if not _is_the_fronts(tuned, problem):
+        yield "[controller] sets another model or horizon than the front's, so the picked point's values need not hold."
+    if tuned.tuning.variables:
+        fixed = ", ".join(f"{name} = {value:.6g}" for name, value in tuned.tuning.variables.items())
+        yield f"The design is fixed at the tuning's own: {fixed}."
+    if settings.starts > 1:
+        yield "controller.starts is not part of the export, which tries a second start only after a failed solve."
+    if beyond := [what for _, what in targets.beyond_one_problem(problem, settings)]:
+        yield f"Weights do not carry the rest of the case's controller: {', '.join(dict.fromkeys(beyond))}."
+
+
+def _measured(landing: Landing, target: Target, promised: Sequence[float] | None, notices: list[str]) -> NodeSum | None:
+    if not landing.solution.converged:
+        notices.append(f"The controller's problem could not be solved from the start: {landing.solution.message}.")
+        return None
+    if promised is not None:
+        size = max(landing.weights @ np.abs(promised), 1e-4 * landing.cost_scale)
+        if landing.weights @ np.abs(landing.values - promised) > _SAME_POINT * size:
+            found = ", ".join(f"{each:.5g}" for each in landing.values)
+            notices.append(f"The controller's first plan lands at ({found}), which is not the picked point.")
+    try:
+        return landing.node_sum(target.convention)
+    except SolveError as error:
+        notices.append(f"The plain node sum could not be solved, so its miss is unknown: {error}.")
+        return None
+
+
+def _with_controller(summary: Export, target: Target, landing: Landing, case: Case) -> Export:
+    blueprint = Blueprint(summary, landing)
+    if target.at_nodes_only and blueprint.held_between_nodes:
+        notice = (
+            f"The {target.name} export holds bounds and constraints at the sample times; motune holds them between "
+            "the samples too. Where one is active, the plans differ a little."
+        )
+        blueprint.summary = summary = summary.model_copy(update={"notices": (*summary.notices, notice)})
+    with case.located():
+        return summary.model_copy(update={"contents": targets.controller_files(target, blueprint)})
+
+
+def _written(folder: Path, contents: Mapping[str, str]) -> tuple[Path, ...]:
+    """Names such as controller.py are common, and `out` may be the user's own project."""
+    for path in (folder / name for name in contents):
+        try:
+            foreign = MARK.encode() not in path.read_bytes()
+        except OSError:
+            foreign = path.exists()
+        if foreign:
+            message = "exists, and is not an export of motune. Move it, or choose another folder with --out"
+            raise InputError(Mistake("", message, file=str(path)))
+    return publish(folder, contents)
