@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from motune.files.write import file_name
-from motune.report import figures
+from motune.report import figures, page
 from motune.report.outcomes import has_closed_loop_front
 from motune.report.selection import objective_pairs
 from motune.report.sheet import png
@@ -41,4 +41,4 @@ def validation_pictures(validation: Validation, front: Front | None) -> dict[str
 
 
 def page_html(front: Front | None, validation: Validation | None) -> str:
-    return ""
+    return page.render(front, validation)

@@ -85,10 +85,9 @@ def plot_weights(front: Front) -> Figure:
     def draw(axes: Axes, x: np.ndarray, points: Sequence[Point], i: int, series: int, legend: str) -> None:
         y = np.array([max(each.weights[i], floor) for each in points if each.weights])
         good = np.array([each.status == "verified" for each in points], dtype=bool)
-        style: Style = {"color": DISTINCT[series], "marker": "osD^"[series], "markersize": 4, "linewidth": 1}
-        order = np.argsort(x)
-        line = style | {"linestyle": "-" if len(names) == 2 else "none"}
-        sheet.draw(axes, x[order], np.where(good, y, np.nan)[order], line, legend)
+        # No lines: they would suggest weights for the gaps between points, where there may be none.
+        style = _MARK | {"color": DISTINCT[series], "marker": "osD^"[series], "markersize": 4}
+        sheet.draw(axes, x[good], y[good], style, legend)
         doubtful = _OPEN | {"marker": "x", "color": GREY}
         sheet.draw(axes, x[~good], y[~good], doubtful, "not verified")
         knee = np.array([each.id == front.knee for each in points], dtype=bool)

@@ -105,9 +105,12 @@ def plot_closed_loop_front(
         Sheet(f"{validation.title}: closed-loop front", len(panels), size=size),
         objective_labels(validation),
     )
+    few = len(validation.candidates) <= _MOST_NAMED
+    numbers = {each.label: number for number, each in enumerate(validation.candidates, 1) if few}
+    sheet.notes += ["; ".join(f"[{number}] {label}" for label, number in numbers.items())] * few
     for axes, (name, (i, j)) in zip(sheet.panels, panels, strict=True):
         sheet.label(axes, labels[i], labels[j], name)
-        _draw_outcomes(sheet, axes, found[name], i, j)
+        _draw_outcomes(sheet, axes, found[name], i, j, numbers)
     for period in dict.fromkeys(each.period for each in found.values()):
         names = [name for name, each in found.items() if each.period == period]
         sheet.notes.append(f"Objectives {period}" + (f": {listed(names)}." if len(names) < len(found) else "."))
@@ -117,7 +120,7 @@ def plot_closed_loop_front(
     return sheet.finished()
 
 
-def _draw_outcomes(sheet: Sheet, axes: Axes, found: Outcomes, i: int, j: int) -> None:
+def _draw_outcomes(sheet: Sheet, axes: Axes, found: Outcomes, i: int, j: int, numbers: dict[str, int]) -> None:
     def draw(rows: Sequence[Sequence[float]], style: Style, legend: str = "") -> None:
         sheet.draw(axes, as_array([row[i] for row in rows]), as_array([row[j] for row in rows]), style, legend)
 
@@ -131,10 +134,8 @@ def _draw_outcomes(sheet: Sheet, axes: Axes, found: Outcomes, i: int, j: int) ->
     for each, at in placed:
         for k in (i, j) if each.extremes else ():
             bars += [*([*at[:k], end[k], *at[k + 1 :]] for end in each.extremes or ()), gap]
-        if len(placed) <= _MOST_NAMED:
-            inward = 1 if at[i] < np.mean(found.limits[i]) else -1
-            options: Style = {"textcoords": "offset points", "ha": "left" if inward > 0 else "right", "color": INK}
-            axes.annotate(each.summary.candidate[:30], (at[i], at[j]), (4 * inward, 5), fontsize=7.5, **options)
+        if number := numbers.get(each.summary.candidate):
+            axes.annotate(str(number), (at[i], at[j]), (4, 4), textcoords="offset points", fontsize=8, color=INK)
     draw(bars, {"color": BLUE, "linewidth": 0.8, "alpha": 0.45})
     for standing, style in _STANDINGS.items():
         draw([at for each, at in placed if each.standing == standing], style, f"closed loop, {standing}")

@@ -8,13 +8,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from motune.report.look import colours, listed, with_unit
+from motune.report.look import DISTINCT, colours, listed, with_unit
 from motune.report.selection import Span, as_array, evenly, leading_signals, selection_note, span, thinned
 from motune.results.validation import Run, Validation, Verdict
 
 Columns = dict[str, np.ndarray]
 Role = Literal["run", "estimate", "measured", "setpoint", "plant", "failed", "end", "spread"]
-_MOST_CANDIDATES, _MOST_RUNS, _MOST_SIGNALS, _MOST_EXTRA = 24, 120, 9, 6
+MOST_CANDIDATES, _MOST_RUNS, _MOST_SIGNALS, _MOST_EXTRA = 24, 120, 9, 6
 _WORST_FIRST: tuple[str, ...] = get_args(Verdict)
 
 
@@ -53,16 +53,22 @@ class ScenarioView:
 
 
 def candidate_colours(validation: Validation) -> dict[str, str]:
-    labels = list(dict.fromkeys(each.label for each in validation.candidates))
+    """In the order of drawing. Where there are too many to tell apart, colour follows the promised first objective."""
+    candidates = list(validation.candidates)
+    if len(candidates) > len(DISTINCT) and all(each.promised for each in candidates):
+        candidates.sort(key=lambda each: each.promised or (), reverse=validation.maximize[0])
+    labels = list(dict.fromkeys(each.label for each in candidates))
     return dict(zip(labels, colours(len(labels)), strict=True))
 
 
 def scenario_view(validation: Validation, scenario: str, samples: int) -> ScenarioView:
     """Each curve has at most `samples`. One trajectory is in memory at a time."""
-    groups: dict[str, list[Run]] = {}
+    palette = candidate_colours(validation)
+    groups: dict[str, list[Run]] = {label: [] for label in palette}
     for run in validation.runs:
         if run.scenario == scenario:
             groups.setdefault(run.candidate, []).append(run)
+    groups = {label: runs for label, runs in groups.items() if runs}
     chosen = _chosen(groups)
     everything = [run for label in chosen for run in groups[label]]
     seed = min(everything, key=_badness).seed if everything else 0
@@ -89,7 +95,7 @@ def scenario_view(validation: Validation, scenario: str, samples: int) -> Scenar
     if diverged:
         notes.append(f"Diverged, and may leave the axes: {listed(diverged)}.")
     notes += [f"{run.candidate} made no step: {' '.join(run.findings[:1])}" for run in lines if not run.steps][:3]
-    return ScenarioView(lines, candidate_colours(validation), panels, _events(lines), notes)
+    return ScenarioView(lines, palette, panels, _events(lines), notes)
 
 
 def _badness(run: Run) -> tuple[int, int, int]:
@@ -98,10 +104,10 @@ def _badness(run: Run) -> tuple[int, int, int]:
 
 def _chosen(groups: dict[str, list[Run]]) -> list[str]:
     """An even sample, which never leaves out the worst."""
-    if len(groups) <= _MOST_CANDIDATES:
+    if len(groups) <= MOST_CANDIDATES:
         return list(groups)
     worst = min(groups, key=lambda label: min(map(_badness, groups[label])))
-    kept = {worst, *evenly(list(groups), _MOST_CANDIDATES - 1)}
+    kept = {worst, *evenly(list(groups), MOST_CANDIDATES - 1)}
     return [label for label in groups if label in kept]
 
 

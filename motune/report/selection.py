@@ -29,10 +29,11 @@ def leading_signals(signals: Sequence[Signal], most: int) -> list[Signal]:
     """Signals with a set point, then inputs, then an even sample of the others. Inputs are drawn last."""
     inputs = [each for each in signals if each.kind == "input"]
     aimed = [each for each in signals if each.kind != "input" and (each.tracked or each.setpoint is not None)]
-    aimed.sort(key=lambda each: not each.tracked)
     taken = {each.name for each in inputs + aimed}
     others = [each for each in signals if each.name not in taken]
-    aimed = aimed[: most - min(len(inputs), most // 2)]
+    room = most - min(len(inputs), most // 2)
+    tracked = evenly([each for each in aimed if each.tracked], room)
+    aimed = tracked + evenly([each for each in aimed if not each.tracked], room - len(tracked))
     inputs = evenly(inputs, most - len(aimed))
     return aimed + evenly(others, most - len(aimed) - len(inputs)) + inputs
 

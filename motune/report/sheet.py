@@ -52,7 +52,8 @@ class Sheet:
         self.rows = math.ceil(count / self.columns)
         self.width = max(self.columns * (_LEFT + size[0] + _RIGHT), 6.4)
         self.size = (self.width / self.columns - _LEFT - _RIGHT, size[1])
-        self.title, self.figure = title, Picture(layout="none", facecolor="white")
+        self.title, self.figure = title, Picture(facecolor="white")
+        self.figure.set_layout_engine("none")
         self.panels = [_styled(self.figure.add_axes((0, i, 1, 1))) for i in range(count)]
         self.notes: list[str] = []
         self.scale: str | None = None  # the label of a colour bar

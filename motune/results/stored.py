@@ -60,6 +60,11 @@ class Result(Frozen):
 
     __str__ = __repr__
 
+    def _repr_html_(self) -> str:
+        from motune.results.notebook import as_html
+
+        return as_html(self)
+
     def to_json(self) -> str:
         return _NUMBER_LIST.sub(lambda found: "".join(found[0].split()), self.model_dump_json(indent=1)) + "\n"
 
