@@ -20,6 +20,7 @@ from motune.pareto.anchors import Frame
 from motune.pareto.problem import Solution
 from motune.pareto.verify import Verifier
 from motune.results.front import Front, Location, Place, Point, Tuning
+from motune.results.search import PREFIX, Search
 from motune.study import context, saving
 from motune.study.context import CaseLike, Folder, Progress, silently
 from motune.study.front import front as compute_front
@@ -36,17 +37,22 @@ def pick(
     utopia: bool = False,
     limits: str | Sequence[str] = (),
     front: Front | None = None,
+    search: Search | None = None,
     out: Folder = None,
 ) -> Tuning:
     """Choose weights in one way: by a point's id, the knee, the least distance to the utopia, or limits.
 
     A limit reads "NAME<=VALUE" (">=" for a maximised objective), and is solved for exactly. The front is `front`, or
     the one stored in `out`. A point that no weights reach raises InputError, which offers the nearest that they do.
+    An id such as "search-03" is a point of `search`, or of the search stored in `out`, and brings its settings.
     """
     case, folder = context.load(case), context.output_folder(out)
     limits = [limits] if isinstance(limits, str) else list(limits)
     if sum(map(bool, (point is not None, knee, utopia, limits))) != 1:
         raise InputError('Choose in exactly one way: --point ID, --knee, --utopia or --limit "NAME<=VALUE".')
+    if point is not None and str(point).strip().lower().startswith(PREFIX):
+        tuning = _searched(case, str(point), search, folder)
+        return saving.saved(tuning, folder, "tuning.json") if folder else tuning
     front = current_front(case, front, folder)
     if front is None:
         where = str(folder / "front.json") if folder else None
@@ -80,6 +86,16 @@ def pick(
         notices=tuple(notices),
     )
     return saving.saved(tuning, folder, "tuning.json") if folder else tuning
+
+
+def _searched(case: Case, point: str, given: Search | None, folder: Path | None) -> Tuning:
+    file = str(folder / "search.json") if folder and not given else None
+    if (search := given or context.stored(Search, folder, "search.json")) is None:
+        raise InputError(
+            Mistake("", f"there is no search to pick from. Run 'motune search {case.source}' first", file=file)
+        )
+    context.require_fresh(search, case.fingerprint, case, file or "the search", "Run 'motune search' again")
+    return search.tuning(search.point(point))
 
 
 def locate(
