@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import os
+import signal
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from itertools import islice
@@ -24,6 +27,19 @@ def _installed_version() -> str | None:
     from motune.version import __version__ as version
 
     return version
+
+
+def _serve(parent: int) -> None:
+    """Prepare a local worker. Ctrl-C is the parent's to handle: inside a solver it could pass for a failed solve."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 class Workers:
@@ -67,7 +83,8 @@ class Workers:
             except BrokenExecutor:
                 if (losses := losses + 1) > _LOSSES:
                     raise MotuneError(
-                        "Worker processes keep dying, perhaps for lack of memory. Finished runs are saved; try fewer --jobs."
+                        "Worker processes keep dying, perhaps for lack of memory. "
+                        "Finished runs are saved; try fewer --jobs."
                     ) from None
                 waiting, running, self._executor = [*running.values(), *waiting], {}, None
 
@@ -93,8 +110,11 @@ class Workers:
             else:
                 from loky import ProcessPoolExecutor
 
-                # The timeout ends workers that a killed command left behind.
-                self._executor = ProcessPoolExecutor(self._count, timeout=20, env=ONE_THREAD)
+                # Windows does not tell a worker of its parent's death, so there an idle one ends by itself.
+                idle = None if os.name == "posix" else 20
+                self._executor = ProcessPoolExecutor(
+                    self._count, timeout=idle, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
+                )
         return self._executor
 
 
