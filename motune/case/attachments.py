@@ -52,14 +52,14 @@ class Attachments:
             self._loaded["python", reference] = tables_of(built_by(self._path(file), function), document)
         return self._loaded["python", reference]
 
-    def series(self, name: str, column: str, time_column: str | None, time_unit: str) -> Series:
+    def series(self, name: str, column: str, time_column: str | None, time_unit: str, held: bool) -> Series:
         """(time, value) pairs in the case's time unit. Without a time column the file is refused."""
         from motune.files.table import read_table
 
-        key = (name, column, time_column, time_unit)
+        key = (name, column, time_column, time_unit, held)
         if key not in self._loaded:
             path = self._path(name)
-            table = read_table(path, [column], time=time_column)
+            table = read_table(path, [column], time=time_column, held=[column] if held else [])
             if table.time is None:
                 raise InputError(
                     Mistake("", "has no time column. Add one, or name it with time_column", file=str(path))

@@ -113,15 +113,10 @@ class _Terms:
 
     def terms(self, key: str, table: schema.Terms) -> Terms:
         scope = self.scope
+        tracked = scope.named(f"{key}.track", table.track, scope.signals, "a state, input, algebraic or definition")
+        moved = scope.named(f"{key}.moves", table.moves, names(self.model.inputs), "an input")
         track, moves = (
-            {
-                each.name: scope.positive(each.key, each.value, each, or_zero=True)
-                for each in scope.named(f"{key}.{kind}", *rest)
-            }
-            for kind, *rest in (
-                ("track", table.track, scope.signals, "a state, input, algebraic or definition"),
-                ("moves", table.moves, names(self.model.inputs), "an input"),
-            )
+            {e.name: scope.positive(e.key, e.value, e, or_zero=True) for e in each} for each in (tracked, moved)
         )
         for name in track:
             if name not in self.setpoints and not scope.is_lost(name):
@@ -187,7 +182,8 @@ def check_problem(problem: Problem, keys: Mapping[str, str], scope: Scope) -> No
     for name in algebraic_rank_defect(model) if model.algebraics else []:
         scope.fail(
             keys[name],
-            "the algebraic equations cannot be solved for the algebraics, so the model is not of index 1. Differentiate the equation, or eliminate a state",
+            "the algebraic equations cannot be solved for the algebraics, so the model is not of index 1. "
+            "Differentiate the equation, or eliminate a state",
         )
     scope.check()
     written: list[tuple[str, Expression]] = [

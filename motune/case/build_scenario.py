@@ -220,11 +220,13 @@ class Scenarios:
         return stated | {name: self._values(f"{key}.{name}", value, *kinds[name]) for name, value in tables.items()}
 
     def _requirements(self, key: str, table: Mapping[str, float | dict[str, float]]) -> dict[str, float]:
-        found = {}
+        found: dict[str, float] = {}
         for metric, limit in table.items():
-            inner = self.scope.entries(key, limit) if isinstance(limit, dict) else None
-            found |= {metric: limit} if inner is None else {f"{metric}.{each.name}": each.value for each in inner}
+            if isinstance(limit, dict):
+                found |= {f"{metric}.{each.name}": each.value for each in self.scope.entries(key, limit)}
+            else:
+                found[metric] = limit
         for metric in found:
             if not self.scope.mistakes and (message := metric_mistake(metric, self.problem)):
                 self.scope.fail(f"{key}.{metric}", message)
-        return found  # type: ignore[return-value]
+        return found

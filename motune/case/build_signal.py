@@ -85,7 +85,7 @@ def _recorded(
     table: schema.Signal, key: str, duration: float, time_unit: str, files: Attachments, scope: Scope
 ) -> Points:
     try:
-        series = files.series(table.csv or "", table.column or "", table.time_column, time_unit)
+        series = files.series(table.csv or "", table.column or "", table.time_column, time_unit, not table.interpolate)
     except InputError as error:
         for mistake in error.mistakes:
             scope.fail(f"{key}.csv", str(mistake))

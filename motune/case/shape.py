@@ -48,7 +48,7 @@ def check_shape(document: dict[str, Any]) -> tuple[CaseFile, list[Mistake], list
             return CaseFile.model_validate(document), mistakes, dropped
         except ValidationError as error:
             found = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        document, before, mended = copy.deepcopy(document), copy.deepcopy(document), []
+        document, before, mended = copy.deepcopy(document), document, list[str]()
         for each in found:
             place = list(each["loc"])
             key = ".".join(map(str, place))

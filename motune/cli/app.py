@@ -10,7 +10,10 @@ from motune.cli import case_commands, export_command, front_commands, identify_c
 from motune.version import __version__
 
 app = typer.Typer(
-    help="Tune model predictive controllers from the Pareto front of their own problem.\n\nStart with: motune front van_de_vusse",
+    help=(
+        "Tune model predictive controllers from the Pareto front of their own problem.\n\nStart with: "
+        "motune front van_de_vusse"
+    ),
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -45,6 +48,7 @@ for _command in (
     validate_command.validate,
     search_command.search,
     export_command.export,
+    identify_command.excite,
     identify_command.identify,
     case_commands.schema,
 ):

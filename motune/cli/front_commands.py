@@ -104,7 +104,8 @@ def locate(
     show_heading(result)
     for place in result.places:
         point = place.point
-        say(f"\nWeights {point.id}: {point.status}{f' ({point.reason})' if point.reason else ''}")
+        say()
+        say(f"Weights {point.id}: {point.status}{f' ({point.reason})' if point.reason else ''}")
         if place.normalized:
             _show_values(
                 result, point.weights, point.objectives, [f"{100 * max(each, 0):.1f} %" for each in place.normalized]
@@ -112,7 +113,8 @@ def locate(
         if place.position is not None:
             first, last = result.objectives
             say(
-                f"This is {100 * place.position:.0f} % of the way along the front, from the best {first} to the best {last}."
+                f"This is {100 * place.position:.0f} % of the way along the front, "
+                f"from the best {first} to the best {last}."
             )
         if place.nearest:
             say(f"The nearest point is {place.nearest}.")
@@ -156,7 +158,8 @@ def show_heading(result: Any) -> None:
     say(result.title)
     if point := result.operating_point:
         say(
-            f"Set points from the steady state {point.id}: {', '.join(f'{n} = {v:.6g}' for n, v in point.setpoints.items())}"
+            f"Set points from the steady state {point.id}: "
+            f"{', '.join(f'{n} = {v:.6g}' for n, v in point.setpoints.items())}"
         )
 
 
@@ -168,7 +171,7 @@ def _show_values(
     columns = [
         result.objectives,
         map(weight, weights),
-        [number(each, 6) for each in values or [None] * len(weights)],
+        [number(each, 6) for each in values] if values else ["-"] * len(weights),
         result.units,
     ]
     header = ["objective", "weight", "value", "unit", *(["from best\nto worst"] if shares else [])]
@@ -202,7 +205,8 @@ def _show_front(result: Any) -> None:
         figures = result.indicators[method]
         say()
         say(
-            f"{method.upper()}: hypervolume {figures.hypervolume:.4f}, spacing {number(figures.spacing, 2)}, widest gap {number(figures.widest_gap, 2)}"
+            f"{method.upper()}: hypervolume {figures.hypervolume:.4f}, spacing {number(figures.spacing, 2)}, "
+            f"widest gap {number(figures.widest_gap, 2)}"
         )
         rows = [
             [

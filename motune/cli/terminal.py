@@ -97,7 +97,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
         line = bar.add_task("starting", total=None)
 
         def show(task: str, done: int, total: int) -> None:
-            bar.update(line, description=task, completed=done, total=total)
+            bar.update(line, description=task, completed=done, total=total or done + 1)
             bar.tasks[0].finished_time = None  # one bar serves all stages, and its clock runs on
 
         yield show

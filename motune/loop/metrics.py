@@ -14,6 +14,7 @@ from motune.model.model import names
 from motune.ocp.problem import Problem
 
 FLOOR = 1e-5  # of a signal's scale: anything smaller is numerical noise
+FEWEST = 8  # samples from which a trend can be told
 _PER_OUTPUT = ("iae", "ise", "overshoot", "settling_time", "final_offset", "std")
 
 
@@ -23,10 +24,18 @@ class Watched:
 
     columns: dict[str, np.ndarray]
     errors: dict[str, np.ndarray]  # of the tracked signals
+    outputs: list[str]  # those that the controller is meant to bring to their set points
     bands: dict[str, float]  # within which a signal counts as at rest
     quiet: int  # the first sample after the last scheduled change
     noisy: bool
     sustained: bool  # noise or changes go on to the end, so there is nothing to settle to
+
+    def tail(self, values: np.ndarray) -> np.ndarray:
+        """From the last scheduled change on; the whole run if changes go on to its end."""
+        return values[0 if self.sustained and len(values) - self.quiet < FEWEST else self.quiet :]
+
+    def late(self, values: np.ndarray) -> np.ndarray:
+        return self.tail(values)[len(self.tail(values)) // 2 :]
 
 
 def watch(trace: Trace) -> Watched:
@@ -42,7 +51,18 @@ def watch(trace: Trace) -> Watched:
         size = np.abs(finite).max() if name in problem.tracked_outputs else np.ptp(finite)
         bands[name] = max(scenario.band * float(size), FLOOR * trace.scales[name])
     sustained = scenario.noisy or (quiet > 0 and steps - quiet < max(4, steps / 20))
-    return Watched(columns, errors, bands, min(quiet, len(trace.rows) - 1), scenario.noisy, sustained)
+    return Watched(
+        columns, errors, _controlled(trace), bands, min(quiet, len(trace.rows) - 1), scenario.noisy, sustained
+    )
+
+
+def _controlled(trace: Trace) -> list[str]:
+    """The target's outputs if the case lists them; else those of the objectives that have weight at the end."""
+    problem, last = trace.experiment.plant, trace.experiment.phases()[-1]
+    weighted = [each for each, weight in zip(problem.objectives, last.weights, strict=True) if weight]
+    chosen = [name for each in weighted for name, factor in each.terms.track.items() if factor]
+    chosen = last.controller.target if isinstance(last.controller.target, list) else chosen
+    return [name for name in problem.tracked_outputs if name in chosen]
 
 
 def achieved(trace: Trace, samples: int) -> list[float] | None:
@@ -73,11 +93,11 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
         return found
     found |= {f"objective.{name}": value for name, value in zip(problem.objective_names, objectives, strict=True)}
     for i, (name, error) in enumerate(seen.errors.items()):
-        late = error[len(error) // 2 :]
+        late = seen.late(error)
         found[f"iae.{name}"] = sum(each.absolute_errors[i] for each in trace.tallies)
         found[f"ise.{name}"] = sum(each.squared_errors[i] for each in trace.tallies)
         found[f"std.{name}"] = late.std()
-        if name not in problem.tracked_outputs:
+        if name not in seen.outputs:
             continue
         found[f"final_offset.{name}"] = abs(late.mean() if seen.sustained else error[-1])
         if (overshoot := _overshoot(error, seen.columns[f"setpoint.{name}"], seen.bands[name])) is not None:

@@ -20,7 +20,7 @@ from motune.ocp.mesh import minimized_integrands
 from motune.ocp.pieces import Costs
 from motune.ocp.problem import Problem
 
-_BLOWN_UP = 1e9  # times a state's scale
+_BLOWN_UP = 1e7  # times a variable's scale
 _SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
 
 
@@ -40,6 +40,7 @@ class PlantModel:
         self.signal_scales = dict(
             zip(model.signals, equations.row_sizes(equations.signals(model.signals)), strict=True)
         )
+        self.blown_up = _BLOWN_UP * column((*model.states, *model.inputs), "scale")
         errors = equations.vector(minus(Name(name), each) for name, each in wanted.items())
         self.watch = Buffered(equations.function(errors, limits).map(SAMPLES + 1))
         costs = Costs(replace(problem, model=model), equations)
@@ -145,8 +146,8 @@ class Plant:
             amount = float(np.fmax(inside, abs(at_end) if each.equality else at_end))
             costs += each.penalty * amount + each.quadratic_penalty * amount**2
             violations[each.name] = max(violations.get(each.name, (0.0, 0.0)), (amount, amount / size))
-        if (np.abs(x) > _BLOWN_UP * column(problem.model.states, "scale")).any() or not np.isfinite(costs).all():
-            raise SolveError("a state or an objective grew beyond all measure")
+        if (np.abs(np.append(x, u)) > model.blown_up).any() or not np.isfinite(costs).all():
+            raise SolveError("a state, an input or an objective grew beyond all measure")
         self.x, self.z, self.u, self.sample = x.copy(), z.copy(), u, self.sample + 1
         for position, (size, random) in self._noises.items():
             self.x[position] += size * random.standard_normal()

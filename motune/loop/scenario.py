@@ -77,8 +77,9 @@ class Scenario:
 
     @property
     def noisy(self) -> bool:
-        signals = (*self.plant.values(), *self.setpoints.values(), *self.measurements.values())
-        return any(each.noise for each in signals) or any(self.process_noise.values())
+        noises = [each.noise for each in (*self.plant.values(), *self.setpoints.values())]
+        noises += [each.noise for each in self.measurements.values()]
+        return any(noises) or any(self.process_noise.values())
 
     @property
     def random(self) -> bool:

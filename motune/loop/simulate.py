@@ -140,7 +140,7 @@ class _Loop:
         return self.controller.decide(Situation(x, previous, ahead, setpoints, stuck, at_start=k == 0))
 
     def _record(self, k: int, acting: np.ndarray, estimate: Estimate, decision: Decision | None) -> None:
-        plant, trace, now = self.plant, self.trace, k * self.plant.step
+        plant, trace, now = self.plant, self.trace, float(f"{k * self.plant.step:.12g}")
         extras = {f"setpoint.{name}": each.at(now) for name, each in plant.setpoints.items()}
         extras |= {f"plant.{name}": each.at(now) for name, each in plant.parameters.items()}
         if self.assembly.kind != "none" or self.scenario.measurements:
@@ -154,6 +154,7 @@ class _Loop:
         failure = estimate.failure and f"the estimator failed: {estimate.failure}"
         if decision:
             figures |= {"controller.cost": decision.cost, "controller.decrease_ratio": decision.decrease_ratio}
+            extras |= {f"target.{name}": value for name, value in decision.targets.items()}
             failure = f"the controller failed: {decision.failure}" if decision.failure else failure
             trace.events += [(now, text) for text in decision.events]
             trace.counts.update(set(decision.counts))

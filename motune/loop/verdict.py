@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from motune.loop.metrics import Watched, violations
+from motune.loop.metrics import FEWEST, Watched, violations
 from motune.loop.simulate import Trace
 from motune.model.model import names
 
 VERDICTS = ("diverged", "solver failed", "constraint violated", "oscillating", "offset", "settled")  # worst first
 VIOLATED = 1e-4  # of a constraint's scale
-_FEWEST = 8  # samples from which a trend can be told
+_ALIKE = 3  # findings of one kind that are spelt out
 
 Finding = tuple[str, str]
 
@@ -22,7 +22,7 @@ def judge(trace: Trace, seen: Watched | None) -> list[Finding]:
     found = list(_mishaps(trace))
     if seen and not trace.blew_up:
         problem = trace.experiment.plant
-        inputs, outputs = names(problem.model.inputs), problem.tracked_outputs
+        inputs, outputs = names(problem.model.inputs), seen.outputs
         for name in dict.fromkeys([*outputs, *inputs, *names(problem.model.states)]):
             values = seen.errors[name] if name in outputs else seen.columns[name]
             signal = _Signal(name, values, seen, trace.scales[name])
@@ -32,16 +32,25 @@ def judge(trace: Trace, seen: Watched | None) -> list[Finding]:
                 found += signal.as_output()
             else:
                 found += signal.as_input() if name in inputs else signal.as_state()
+        found += [] if inputs else _wrong_estimates(trace, seen)
     if not found and seen:
-        spreads = [f"{name} ± {error[len(error) // 2 :].std():.3g}" for name, error in list(seen.errors.items())[:4]]
-        spread = f"the spread stays bounded{': ' if spreads else ''}{', '.join(spreads)}"
-        found.append(
-            (
-                "settled",
-                spread if seen.sustained else "no output is off its set point, and no input swings or runs away",
-            )
+        spreads = ", ".join(f"{name} ± {seen.late(seen.errors[name]).std():.3g}" for name in seen.outputs[:4])
+        calm = (
+            "no output is off its set point, and no input swings or runs away"
+            if seen.outputs
+            else "nothing swings or runs away"
         )
-    return sorted(found, key=lambda each: VERDICTS.index(each[0]))
+        found.append(("settled", f"the spread stays bounded{spreads and ': '}{spreads}" if seen.sustained else calm))
+    return [each for verdict in VERDICTS for each in [each for each in found if each[0] == verdict][:_ALIKE]]
+
+
+def _wrong_estimates(trace: Trace, seen: Watched) -> Iterator[Finding]:
+    """Without a controller, the estimates are what a run is about."""
+    for name in names(trace.experiment.plant.model.states):
+        error = np.abs(seen.columns.get(f"estimate.{name}", seen.columns[name]) - seen.columns[name])
+        last = error[-max(len(error) // 10, 1) :].mean()
+        if not last <= max(0.1 * error.max(), 0.05 * trace.scales[name]):
+            yield "offset", f"the estimate of {name} ends {last:.3g} off its true value"
 
 
 def _mishaps(trace: Trace) -> Iterator[Finding]:
@@ -61,12 +70,11 @@ def _mishaps(trace: Trace) -> Iterator[Finding]:
 class _Signal:
     def __init__(self, name: str, values: np.ndarray, seen: Watched, scale: float) -> None:
         self.name, self.values, self.seen, self.scale, self.band = name, values, seen, scale, seen.bands[name]
-        self.tail = values[seen.quiet if len(values) - seen.quiet >= _FEWEST or not seen.sustained else 0 :]
-        self.late = self.tail[len(self.tail) // 2 :]
+        self.tail, self.late = seen.tail(values), seen.late(values)
         # Four windows of equal length that share their ends; the first is left to the transient.
         length = (len(self.tail) - 1) // 4
         ends = len(self.tail) - length * np.arange(4)[::-1]
-        self.windows = [self.tail[end - length - 1 : end] for end in ends] if len(self.tail) >= _FEWEST else []
+        self.windows = [self.tail[end - length - 1 : end] for end in ends] if len(self.tail) >= FEWEST else []
         self.spans = [float(np.ptp(each)) for each in self.windows]
 
     def _grows(self, factor: float) -> bool:

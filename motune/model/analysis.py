@@ -11,7 +11,7 @@ import numpy as np
 
 from motune.model.equations import Equations, flat
 from motune.model.expression import Expression, Name, Number, children, minus, names_in, times, to_text, total
-from motune.model.model import Model, evaluation_order, names
+from motune.model.model import Model, column, evaluation_order, names
 from motune.model.symbolic import numeric_value
 
 
@@ -53,6 +53,28 @@ def state_matrix(model: Model) -> np.ndarray:
     equations = Equations(model)
     jacobian = equations.function(equations.explicit_jacobian(equations.f))(*equations.start())
     return jacobian.full()[:, : len(model.states)]
+
+
+def outputs_without_gain(model: Model, outputs: Sequence[str]) -> list[str]:
+    """The outputs at an extremum: every input's steady gain is zero at the start, or changes sign right beside it."""
+    equations, count = Equations(model), len(model.states)
+    rows = ca.vertcat(equations.f - equations.symbols[0] if model.discrete else equations.f, equations.signals(outputs))
+    slopes, (x, z, u, v, p) = equations.function(equations.explicit_jacobian(rows)), equations.start()
+
+    def gains(x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = slopes(x, equations.algebraics(x, z, u, v, p), u, v, p).full()
+        of_states = -np.linalg.solve(found[:count, :count], found[:count, count:])
+        return of_states, found[count:, :count] @ of_states + found[count:, count:]
+
+    try:
+        of_states, here = gains(x, u)
+        nudges = np.diag(2e-3 * column(model.inputs, "scale"))
+        beside = np.array([gains(x + of_states @ nudge, u + nudge)[1][:, j] for j, nudge in enumerate(nudges)]).T
+    except np.linalg.LinAlgError:  # an integrator, whose gain is infinite
+        return []
+    return [
+        name for name, lost in zip(outputs, (np.abs(here) <= np.abs(beside - here)).all(axis=1), strict=True) if lost
+    ]
 
 
 def linearized(model: Model, point: Mapping[str, float], free: Sequence[str]) -> Model:

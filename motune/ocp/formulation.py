@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from motune import limits
 from motune.model.equations import Equations
 from motune.ocp.ipopt import Ipopt
 from motune.ocp.pieces import Costs
@@ -38,7 +39,8 @@ class Formulation(ABC):
 
     @cached_property
     def ipopt(self) -> Ipopt:
-        return Ipopt(self.program)
+        """For the many solves of a closed loop, which must not dwell on a hopeless one."""
+        return Ipopt(self.program, iterations=limits.CONTROLLER_ITERATIONS)
 
     def allow_violation(self, instance: Instance, constraints: Sequence[Constraint]) -> None:
         for constraint, _, slacks in self.slacks:

@@ -26,9 +26,11 @@ _COMMON = {
     "acceptable_dual_inf_tol": 1e-3,
     "bound_relax_factor": 0.0,  # bounds often guard a root or a logarithm
     "diverging_iterates_tol": 1e12,
-    "max_iter": limits.SOLVER_ITERATIONS,
     "max_wall_time": limits.SOLVER_SECONDS,
     "mumps_pivot_order": 6,  # QAMD: copes with the dense rows of costs, and is twice as fast as the default
+    # The program is scaled already, and MUMPS's own scaling fails on a long horizon with few moves.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
 }
 _SETTINGS: dict[str, dict[str, Any]] = {
     "warm": {
@@ -40,14 +42,18 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "warm_start_mult_bound_push": 1e-9,
         "mu_strategy": "adaptive",
         "mu_oracle": "probing",
-        "mumps_permuting_scaling": 0,
-        "mumps_scaling": 0,
         "min_refinement_steps": 0,
         "max_iter": 60,
     },
     "cold": {"bound_push": 1e-4, "bound_frac": 1e-4},
     # For constraints that leave no interior, and problems on which the monotone barrier stalls.
-    "relaxed": {"bound_relax_factor": 1e-10, "mu_strategy": "adaptive", "honor_original_bounds": "yes"},
+    "relaxed": {
+        "bound_relax_factor": 1e-10,
+        "mu_strategy": "adaptive",
+        "honor_original_bounds": "yes",
+        "mumps_scaling": 8,
+        "mumps_pivtol": 1e-4,
+    },
 }
 _MESSAGES = {
     "Infeasible_Problem_Detected": "no point meets the constraints",
@@ -63,8 +69,8 @@ _MESSAGES = {
 class Ipopt:
     """With `cost_rows`, a subproblem may bound that many combinations of the costs, and use the extra variable t."""
 
-    def __init__(self, program: Program, cost_rows: int = 0) -> None:
-        self.program, self.cost_rows = program, cost_rows
+    def __init__(self, program: Program, cost_rows: int = 0, iterations: int = limits.SOLVER_ITERATIONS) -> None:
+        self.program, self.cost_rows, self._iterations = program, cost_rows, iterations
         self._solvers: dict[str, Buffered] = {}
 
     def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
@@ -129,7 +135,7 @@ class Ipopt:
         if setting not in self._solvers:
             problem, derivatives = self._functions
             options = {
-                "ipopt": _COMMON | _SETTINGS[setting],
+                "ipopt": _COMMON | {"max_iter": self._iterations} | _SETTINGS[setting],
                 "print_time": False,
                 "show_eval_warnings": False,
                 "error_on_fail": False,

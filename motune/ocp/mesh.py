@@ -73,7 +73,7 @@ class MeshCheck:
         return MeshError(error, float(np.abs(misses).max()))
 
     def _carried(self, iterate: Iterate, instance: Instance, misses: np.ndarray) -> float:
-        """What the misses in the states do to the weighted cost later on: the cost's slope in each state times its miss."""
+        """What the states' misses do to the weighted cost later on: its slope in each state, times the miss."""
         whole, total_effect = self.whole, 0.0
         everything = np.concatenate([iterate.variables, instance.data])
         for block, rows, missed in zip(

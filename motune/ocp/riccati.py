@@ -16,7 +16,7 @@ from motune.ocp.transcription import Transcription
 
 @dataclass(frozen=True, eq=False)
 class Regulator:
-    """In d = (x − x_target, previous u − u_target), scaled: the cost to go is d'·matrix·d, and u − u_target = gain·d."""
+    """In d = (x − x_target, previous u − u_target), scaled: d'·matrix·d is to go, and u − u_target = gain·d."""
 
     x: np.ndarray
     u: np.ndarray

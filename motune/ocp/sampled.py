@@ -34,7 +34,7 @@ class Sampled:
         with np.errstate(all="ignore"):
             residual, jacobian, _ = self._system(inner, known)
             for _ in range(_NEWTON_STEPS):
-                size = np.linalg.norm(residual)
+                size = float(np.linalg.norm(residual))
                 try:
                     step = np.linalg.solve(jacobian.reshape(len(inner), -1), -residual)
                 except np.linalg.LinAlgError:

@@ -26,7 +26,7 @@ def formulate(problem: Problem) -> Formulation:
 
 
 class Tradeoff:
-    """Soft constraints are held. If they cannot be, each is eased by the least that is needed, for every point alike."""
+    """Soft constraints are held. If they cannot be, each is eased by the least needed, for every point alike."""
 
     def __init__(self, problem: Problem, starts: int | None = None) -> None:
         self.formulation = formulation = formulate(problem)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Literal, Self
 
 import numpy as np
@@ -121,7 +122,7 @@ class Front(Result):
 def trade_offs(names: Sequence[str], values: Sequence[float], weights: Sequence[float]) -> list[str]:
     """The local slope of the front in words: along it the weighted sum is stationary, so w_i dJ_i = −w_j dJ_j."""
     found = []
-    for i, j in ((i, j) for i in range(len(names)) for j in range(i + 1, len(names))):
+    for i, j in combinations(range(len(names)), 2):
         if weights[i] > 0 and weights[j] > 0 and values[i] and values[j]:
             found.append(
                 f"1 % better {names[i]} costs {abs(weights[i] * values[i] / (weights[j] * values[j])):.2g} % {names[j]}"

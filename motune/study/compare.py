@@ -20,7 +20,7 @@ def summarize(
     for run in runs:
         groups.setdefault(run.scenario, {}).setdefault(run.candidate, []).append(run)
     higher_is_better = {f"objective.{name}" for name, sign in zip(names, signs, strict=True) if sign < 0}
-    by_label, summaries = {each.label: each for each in candidates}, []
+    by_label, summaries = {each.label: each for each in candidates}, list[Summary]()
     for scenario in groups.values():
         found = {label: _summary(each, higher_is_better) for label, each in scenario.items()}
         for kind in {by_label[label].controller for label in found}:

@@ -52,7 +52,8 @@ def settled(case: Case) -> Case:
     if case.pending_start:
         if (rest := resting_state(problem)) is None:
             raise SolveError(
-                f'{case.source}: start = "steady", but no steady state was found at the initial inputs. Give better initial states.'
+                f'{case.source}: start = "steady", but no steady state was found at the initial inputs. '
+                "Give better initial states."
             )
         problem = replace(
             problem, model=problem.model.starting_at({name: rest.values[name] for name in problem.model.by_name})
@@ -88,7 +89,10 @@ def stored(kind: type[R], folder: Path | None, name: str) -> R | None:
 
 def require_fresh(result: R, fingerprint: str, case: Case, file: Path | str, remedy: str) -> R:
     if result.fingerprint != fingerprint:
-        message = f"is stale: it was made from another case, or an older version of {case.source}, whose problem has changed since. {remedy}"
+        message = (
+            f"is stale: it was made from another case, or an older version of {case.source}, "
+            f"whose problem has changed since. {remedy}"
+        )
         raise InputError(Mistake("", message, file=str(file)))
     return result
 
@@ -152,9 +156,7 @@ def normalized_weights(weights: Weights, objectives: Sequence[str]) -> tuple[flo
             text = plain_signs(weights).strip().strip("[]()").strip()
         except ExpressionError:
             text = weights
-        parts = [
-            part for part in re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", re.sub(r"\s*=\s*", "=", text))
-        ]
+        parts = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", re.sub(r"\s*=\s*", "=", text))
         if ";" in text:  # then a comma can only be a decimal one
             parts = [part.replace(",", ".") for part in parts]
         if all("=" in part for part in parts):
@@ -195,7 +197,8 @@ def one_of(option: str, value: str, allowed: Sequence[str]) -> str:
         raise InputError(
             Mistake(
                 option,
-                f"'{value}' is not one of {', '.join(allowed)}. {hint if hint.startswith('Did') else 'Choose one of them'}",
+                f"'{value}' is not one of {', '.join(allowed)}. "
+                f"{hint if hint.startswith('Did') else 'Choose one of them'}",
             )
         )
     return plain

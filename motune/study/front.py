@@ -121,7 +121,10 @@ def _options(
         "--points", table.points or default_points(count) if points is None else points, 2, limits.FRONT_POINTS
     )
     if point_count(count, points) > limits.FRONT_POINTS:
-        message = f"{points} along an edge make {point_count(count, points):,} points, past the limit of {limits.FRONT_POINTS:,}"
+        message = (
+            f"{points} along an edge make {point_count(count, points):,} points, "
+            f"past the limit of {limits.FRONT_POINTS:,}"
+        )
         raise InputError(Mistake("--points", f"{message}. Use fewer"))
     starts = table.starts if starts is None else context.whole_number("--starts", starts, 1, 1000)
     return {"methods": list(dict.fromkeys(chosen)), "points": points, "starts": starts}
@@ -143,8 +146,8 @@ def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _T
         tradeoff = Tradeoff(problem, options["starts"])
         try:
             anchors = find_anchors(tradeoff)
-        except SolveError as error:
-            raise explained(problem, error) from None
+        except SolveError as failure:
+            raise explained(problem, failure) from None
         error = mesh_error(tradeoff, anchors.solutions, _mesh_ranges(tradeoff, anchors))
         if not (refining and (refined := finer(problem, error))):
             fronts = trace_fronts(tradeoff, anchors, options["methods"], options["points"], progress)
@@ -204,7 +207,7 @@ def _computed(
     result = Front(
         **heading,
         anchors=(sign * anchors.values + 0.0).tolist(),
-        anchor_weights=[(each.weights / each.weights.sum()).tolist() for each in anchors.solutions],
+        anchor_weights=tuple((each.weights / each.weights.sum()).tolist() for each in anchors.solutions),
         utopia=(sign * anchors.frame.utopia + 0.0).tolist(),
         nadir=(sign * anchors.values.max(axis=0) + 0.0).tolist(),
         ranges=anchors.frame.ranges.tolist(),
@@ -216,12 +219,14 @@ def _computed(
             )
             for method, points in fronts.items()
         },
-        mesh=Mesh(elements=elements, checked=checked, **{k: v if np.isfinite(v) else None for k, v in errors.items()})
+        mesh=Mesh(
+            elements=elements, checked=tuple(checked), **{k: v if np.isfinite(v) else None for k, v in errors.items()}
+        )
         if elements
         else None,
-        signals=context.described_signals(problem),
-        fronts=fronts,
-        notices=[*case.notices, *_notices(traced, problem), *mesh_warning(traced.error, elements)],
+        signals=tuple(context.described_signals(problem)),
+        fronts={method: tuple(points) for method, points in fronts.items()},
+        notices=(*case.notices, *_notices(traced, problem), *mesh_warning(traced.error, elements)),
     )
     return saving.save_front(result, signals, folder, plots, progress) if folder else result
 
@@ -238,7 +243,10 @@ def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
     anchors, names, used = traced.fronts.anchors, traced.tradeoff.names, traced.tradeoff.formulation.problem
     kept = anchors.independent()
     if len(kept) < 2:
-        yield f"The objectives {' and '.join(names)} do not conflict: they share one best point, so all weights give it and there is no trade-off to tune."
+        yield (
+            f"The objectives {' and '.join(names)} do not conflict: they share one best point, "
+            "so all weights give it and there is no trade-off to tune."
+        )
     for i in sorted(set(range(len(names))) - set(kept)) if len(kept) > 1 else ():
         partners = " and ".join(
             names[j] for j in range(len(names)) if j != i and (j in anchors.sharing(i) or i in anchors.sharing(j))
@@ -254,8 +262,17 @@ def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
             f"{', '.join(names[j] for j in kept)} and give {names[i]} only a tie-break weight."
         )
     if traced.fronts.restarts:
-        yield "The problem has local optima: a later solve beat an anchor, and the front was redone from it. More --starts may find better ones still."
+        yield (
+            "The problem has local optima: a later solve beat an anchor, and the front was redone from it. "
+            "More --starts may find better ones still."
+        )
     for name, amount in traced.tradeoff.eased.items():
-        yield f"The soft constraint '{name}' cannot be held. Every point violates it by the least that is needed, up to {amount:.4g}."
+        yield (
+            f"The soft constraint '{name}' cannot be held. Every point violates it by the least that is needed, "
+            f"up to {amount:.4g}."
+        )
     if used.horizon != stated.horizon:
-        yield f"The mesh was refined to {used.timing.elements} elements in each interval, to pass the check by accurate integration."
+        yield (
+            f"The mesh was refined to {used.timing.elements} elements in each interval, "
+            "to pass the check by accurate integration."
+        )

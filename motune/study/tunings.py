@@ -59,7 +59,7 @@ def usable_front(case: Case, front: Front | None, folder: Path | None) -> Front 
 def chosen_tunings(
     case: Case, weights: Any, front: Front | None, folder: Path | None, fallback: Sequence[float] | None
 ) -> list[Tuning]:
-    """The weights or tunings given; else the picked tuning in `folder`; else `fallback`, from `[controller] weights`."""
+    """The weights or tunings given; else the one picked in `folder`; else `fallback`, from `[controller] weights`."""
     given = [weights] if isinstance(weights, Tuning) else weights
     if (
         given is not None
@@ -105,7 +105,8 @@ def of_point(case: Case, front: Front, point: Point) -> Tuning:
 def promise(case: Case, weights: tuple[float, ...], front: Front | None, chosen_by: str) -> Tuning:
     """Solve the open-loop problem at these weights, for its objective values, its variables and an adequate mesh."""
     operating_point = front.operating_point if front else None
-    heading = context.heading(case, case.problem, {}, operating_point) | {"weights": weights, "chosen_by": chosen_by}
+    heading = context.heading(case, case.problem, {}, operating_point)
+    heading |= {"weights": weights, "chosen_by": chosen_by}
     problem = context.at_operating_point(case.problem, operating_point)
     if not weights:
         return Tuning.model_construct(**heading, values=None)

@@ -248,7 +248,7 @@ def _run(
             problem = entry.experiment.plant
             for name in dict.fromkeys([*problem.tracked, *(each.name for each in problem.model.inputs)]):
                 key = "signal.time" if name == "time" else name
-                if np.array_equal(*(columns(n)["time"][:2] for n in (number, base))):
+                if np.array_equal(columns(number)["time"][:2], columns(base)["time"][:2]):
                     yield f"difference.{name}", difference(columns(base)[key], columns(number)[key], problem.step)
 
     runs = []

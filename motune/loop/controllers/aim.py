@@ -10,6 +10,7 @@ from motune.errors import SolveError
 from motune.loop.belief import Belief
 from motune.loop.controllers.base import Decision, Situation, Solvers
 from motune.loop.reuse import reused
+from motune.model.analysis import outputs_without_gain
 from motune.model.model import names
 from motune.ocp.program import Instance
 from motune.ocp.riccati import Regulator
@@ -26,7 +27,7 @@ class Aim:
         self._regulator: tuple[Target, bytes, Regulator] | None = None
         self._missing: set[str] = set()
         if belief.design.linear:
-            self._require_steady_gain()
+            _require_steady_gain(belief, [belief.own_name(name) for name in outputs])
 
     def target(self, situation: Situation, row: int, decision: Decision) -> Target:
         """For the first (0) or last (-1) row of the situation. Raises SolveError."""
@@ -55,6 +56,7 @@ class Aim:
                 for n in sorted(self._missing - target.missed.keys())
             ]
             decision.counts += ["set point out of reach"] * bool(target.missed)
+            decision.targets = {self.belief.own_name(name): target.values[name] for name in self.outputs}
             self._missing = set(target.missed)
         return target
 
@@ -81,28 +83,10 @@ class Aim:
             )
         return self._regulator[2]
 
-    def _require_steady_gain(self) -> None:
-        """At an extremum the linear model says that no lasting input moves the output, so its target is singular."""
-        equations, sampled = self.belief.equations, self.belief.sampled
-        x, _, u, _, p = start = equations.start()
-        slopes = sampled.linearize(x, u, p)[1]
-        a, b = slopes[:, : len(x)], slopes[:, len(x) : len(x) + len(u)]
-        if not self.outputs or np.abs(np.linalg.eigvals(a)).max() >= 1 - 1e-9:
-            return
-        seen = equations.function(equations.explicit_jacobian(equations.signals(self.outputs)))(*start).full()
-        c, d, scale = seen[:, : len(x)], seen[:, len(x) : len(x) + len(u)], self.solvers.whole.u_scale
-        steady = np.abs((c @ np.linalg.solve(np.eye(len(x)) - a, b) + d) * scale).max(axis=1)
-        moved, peak = np.zeros_like(b), steady
-        for _ in range(5 * self.solvers.whole.intervals):
-            moved = a @ moved + b
-            peak = np.maximum(peak, np.abs((c @ moved + d) * scale).max(axis=1))
-        flat = [
-            self.belief.own_name(name)
-            for name, s, top in zip(self.outputs, steady, peak, strict=True)
-            if s <= 2e-3 * top
-        ]
-        if flat:
-            raise SolveError(
-                f"the steady-state gain from the inputs to {', '.join(flat)} is zero at the operating point, so the "
-                "linear target problem is singular. Use a nonlinear controller, or another operating point"
-            )
+
+def _require_steady_gain(belief: Belief, outputs: list[str]) -> None:
+    if flat := outputs_without_gain(belief.design.problem.scaled().model.starting_at(belief.operating_point), outputs):
+        raise SolveError(
+            f"the steady-state gain from the inputs to {', '.join(flat)} vanishes at the operating point, so the "
+            "linear target problem is singular. Use a nonlinear controller, or another operating point"
+        )

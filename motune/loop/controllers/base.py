@@ -38,6 +38,7 @@ class Decision:
     cost: float | None = None  # the plan's weighted sum
     events: list[str] = field(default_factory=list)
     counts: list[str] = field(default_factory=list)  # things worth counting over a run
+    targets: dict[str, float] = field(default_factory=dict)
     decrease_ratio: float | None = None
 
 

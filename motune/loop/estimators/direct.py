@@ -36,7 +36,7 @@ class Direct:
         return self._mean, None
 
     def correct(self, readings: np.ndarray, u: np.ndarray, known: np.ndarray) -> Estimate:
-        read, failure, started = set(np.flatnonzero(np.isfinite(readings))), None, self._pending is not None
+        read, failure, started = set(np.flatnonzero(np.isfinite(readings)).tolist()), None, self._pending is not None
         try:
             if len(read & set(self._states)) < len(self._mean):  # with every state read, nothing need be predicted
                 self.prior()

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motune.identify.law import Regression, Structure
-from motune.identify.options import Options
-from motune.identify.training import Trained, Trainer, fit_linear
+from motune.fitting.law import Regression, Structure
+from motune.fitting.options import Options
+from motune.fitting.training import Trained, Trainer, fit_linear
 
 NETWORK_GAIN = 0.05  # the share of the linear model's held-back error that a network must remove
 _FOLDS, _BLOCKS = 4, 20

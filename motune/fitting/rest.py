@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import least_squares
 
-from motune.identify.record import Record
+from motune.fitting.record import Record
 from motune.model.identified import IdentifiedModel
 
 

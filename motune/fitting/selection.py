@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from motune import limits
 from motune.errors import InputError, Mistake, SolveError
-from motune.identify.law import RUNAWAY, Structure
-from motune.identify.options import Options
-from motune.identify.record import Record, prepare
-from motune.identify.rest import settling_notices, straying_notices, with_rest_point
-from motune.identify.search import NETWORK_GAIN, Search, Trial
+from motune.fitting.law import RUNAWAY, Structure
+from motune.fitting.options import Options
+from motune.fitting.record import Record, prepare
+from motune.fitting.rest import settling_notices, straying_notices, with_rest_point
+from motune.fitting.search import NETWORK_GAIN, Search, Trial
 from motune.model.identified import IdentifiedModel, Neuron, Output, Signal
 
 _SEARCH_SAMPLES = 5_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from motune.errors import InputError, Mistake, suggest
-from motune.identify.law import Structure
+from motune.fitting.law import Structure
 from motune.model.identified import LONGEST_LAG
 
 KINDS = ("auto", "arx", "narx")

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from motune.identify.law import RUNAWAY, Regression
+from motune.fitting.law import RUNAWAY, Regression
 
 _LEAST_BYPASS_PENALTY = 0.03  # or a network's linear part drifts to instability, offset by its neurons
 _LINEAR_PENALTY = 1e-10  # only keeps a linear fit defined when regressors repeat each other
