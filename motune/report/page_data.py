@@ -72,6 +72,8 @@ def _verdicts(validation: Validation | None) -> dict[str, list[tuple[str, bool]]
     candidates = {each.label: each for each in validation.candidates} if validation else {}
     for each in validation.summaries if validation else ():
         candidate = candidates[each.candidate]
+        if candidate.promised is None:
+            continue  # as from a search: with other settings, the same weights make another controller
         where = ", ".join(filter(None, [each.scenario, candidate.controller]))
         text = f"{where}: {each.verdict}" + ", requirement unmet" * bool(each.unmet)
         found.setdefault(weights_key(candidate.weights), []).append((text, is_sound(each)))

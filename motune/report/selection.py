@@ -53,11 +53,12 @@ def thinned(values: np.ndarray, most: int) -> np.ndarray:
     """The indices of at most that many samples. Each stretch keeps its lowest and highest, so no peak is lost."""
     if len(values) <= most:
         return np.arange(len(values))
-    kept = {0, len(values) - 1}
-    for part in np.array_split(np.arange(len(values)), max(most // 2 - 1, 1)):
-        kept.add(part[np.nan_to_num(values[part], nan=np.inf).argmin()])
-        kept.add(part[np.nan_to_num(values[part], nan=-np.inf).argmax()])
-    return np.array(sorted(kept))
+    last, stretches = len(values) - 1, max(most // 2 - 1, 1)
+    width = -(-len(values) // stretches)
+    starts = width * np.arange(stretches)
+    parts = values[np.minimum(starts[:, None] + np.arange(width), last)]
+    lowest, highest = np.nan_to_num(parts, nan=np.inf).argmin(axis=1), np.nan_to_num(parts, nan=-np.inf).argmax(axis=1)
+    return np.unique(np.minimum(np.concatenate([[0, last], starts + lowest, starts + highest]), last))
 
 
 def span(arrays: Iterable[Sequence[float | None] | np.ndarray], bounds: Iterable[float | None] = ()) -> Span:

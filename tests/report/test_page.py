@@ -104,6 +104,7 @@ def test_choosing_pinning_and_copying(show):
     assert [each.split()[0] for each in tools] == ["Zoom", "Pan", "Reset", "Download"]
 
 
+@pytest.mark.slow
 def test_only_a_verified_point_of_a_steady_front_has_a_command(show):
     doubtful = point("ennc-01", (0.75, 0.25), status="unreachable", reason="the front is concave here")
     points = [point("ennc-00", (0.9, 0.1), values={"y": 0.125}), doubtful, failed_point("ennc-02")]
@@ -121,6 +122,7 @@ def test_only_a_verified_point_of_a_steady_front_has_a_command(show):
     expect(page.locator("#point-id")).to_have_text("ws-00")
 
 
+@pytest.mark.slow
 def test_limits_narrow_three_linked_objectives(show):
     page = show(page_html(maximised(3), None))
     expect(page.locator("#views .chart")).to_have_count(4)
@@ -153,6 +155,7 @@ def test_closed_loop(show):
     expect(page.locator("#metric-title")).to_have_text("Metrics of bold, with the weights 0.75, 0.25")
 
 
+@pytest.mark.slow
 def test_a_validation_alone_without_objectives(show):
     page = show(page_html(None, validation([run("estimator", ())], names=())))
     expect(page.locator("#runs figcaption")).to_have_text(["y [m]", "u"])
