@@ -31,7 +31,7 @@ def build_problem(file: schema.CaseFile, model: Model, scope: Scope) -> tuple[Pr
     estimation_only = model.states and not (model.inputs or model.variables)
     if not objectives and not estimation_only and not file.steady.objectives:
         scope.fail("objectives", "a case needs two or more objectives. Add tables such as [objectives.energy]")
-    if not model.by_name:
+    if not model.by_name and not scope.mistakes:
         scope.fail("states", "the case has nothing to decide. Add [states] and [inputs], or [variables]")
     regularization = building.terms("regularization", file.regularization)
     constraints = tuple(
@@ -146,7 +146,7 @@ class _Terms:
 
 
 def _horizon(table: schema.Horizon, model: Model, scope: Scope) -> Horizon:
-    if not model.states:
+    if not model.states and not scope.mistakes:
         scope.fail("horizon", "a case with no states is static and has no horizon. Remove it, or add [states]")
     step = scope.expression("horizon.step", table.step)
     behind = model.depends_on(step)

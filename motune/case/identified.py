@@ -99,6 +99,7 @@ def _in_place_of(problem: Problem, identified: IdentifiedModel, key: str, scope:
     if unknown:
         scope.fail(
             key,
-            f"the objectives or constraints use {', '.join(sorted(unknown))}, which the model does not predict. Identify it with these outputs",
+            f"the objectives or constraints use {', '.join(sorted(unknown))}, which the model does not predict. "
+            "Identify it with these outputs",
         )
     return replace(model, definitions=usable)

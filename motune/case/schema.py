@@ -197,7 +197,10 @@ Faults = dict[str, Annotated[Fault, shorthand("mode", str, Fault)]]
 Sensors = Annotated[
     dict[str, Annotated[Sensor, shorthand("noise", float, Sensor)]],
     BeforeValidator(
-        lambda v: {name: {} for name in _factors(v)} if isinstance(_factors(v), dict) and not isinstance(v, dict) else v
+        lambda v: (
+            {name: {} for name in _factors(v)} if isinstance(_factors(v), dict) and not isinstance(v, dict) else v
+        ),
+        json_schema_input_type=str | list[str] | dict[str, float | Sensor],
     ),
 ]
 _Limit = Annotated[float | dict[str, float], either(lambda value: isinstance(value, dict), dict[str, float], float)]

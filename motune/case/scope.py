@@ -88,6 +88,7 @@ class Scope:
                 self.fail(entry.key, "a name must be letters, digits and _, and must not start with a digit. Rename it")
             elif entry.name in self.kinds:
                 self.fail(entry.key, f"'{entry.name}' is also in [{self.kinds[entry.name]}]. Rename one of them")
+                self._lost_names.add(entry.name)
             else:
                 self.kinds[entry.name] = kind
                 declared.append(entry)

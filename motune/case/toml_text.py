@@ -137,7 +137,10 @@ def _diagnosis(line: str, error: str, first: int | None, number: int) -> str:
     if duplicate := re.search(r"Duplicate inline table key (\S+)", error):
         return f"the key {duplicate[1]} is given twice. Keep one of them"
     if comma := re.search(r"=\s*([-+]?\d+),(\d+\w*)", code):
-        return f"'{comma[1]},{comma[2]}' looks like a decimal comma. Write {comma[1]}.{comma[2]} with a point, and no thousands separators"
+        return (
+            f"'{comma[1]},{comma[2]}' looks like a decimal comma. Write {comma[1]}.{comma[2]} with a point, "
+            "and no thousands separators"
+        )
     if "%" in code or "//" in code:
         return "a comment starts with #. Replace the comment sign"
     if "Unescaped" in error or "hex value" in error:
@@ -151,7 +154,10 @@ def _diagnosis(line: str, error: str, first: int | None, number: int) -> str:
     if value and re.search(
         r"=\s*(?!true|false|inf)[^\s\"'\[{][^,}]*?(?:[^\d\s,}eE._+-]|\d\s*[-+]|\d\s+\d)|=\s*[^\W\d]", "= " + value
     ):
-        return 'the value is neither a number nor text. Put an expression or a name in quotes, as in "2 * k", and a unit in a comment'
+        return (
+            'the value is neither a number nor text. Put an expression or a name in quotes, as in "2 * k", '
+            "and a unit in a comment"
+        )
     if "=" not in code and not code.startswith("["):
         return "this line is not of the form name = value. Complete it, or start a comment with #"
     return f"this is not valid TOML ({re.sub(r' .at (line|end).*', '', error)}). Correct the line"

@@ -57,6 +57,13 @@ def names_in(*expressions: Expression) -> list[str]:
     return list(found)
 
 
+def depth(expression: Expression) -> int:
+    levels, level = 0, [expression]
+    while level := [child for each in level for child in children(each)]:
+        levels += 1
+    return levels
+
+
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
     match expression:
         case Name(name):

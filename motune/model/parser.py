@@ -17,7 +17,7 @@ from functools import reduce
 
 from motune import limits
 from motune.errors import suggest
-from motune.model.expression import ARITY, Call, Chain, Expression, Name, Number, names_in, to_text, total
+from motune.model.expression import ARITY, Call, Chain, Expression, Name, Number, depth, names_in, to_text, total
 from motune.model.symbolic import numeric_value
 from motune.model.tokens import ExpressionError, Token, tokenize
 
@@ -41,7 +41,7 @@ def element_name(base: str, index: int) -> str:
 
 def parse(text: str, context: Context | None = None, indices: Mapping[str, int] | None = None) -> Expression:
     parser = _Parser(text, context, indices)
-    expression = parser.sum()
+    expression = parser.whole()
     parser.finish()
     return expression
 
@@ -51,10 +51,10 @@ def parse_relation(
 ) -> list[tuple[Expression, str, Expression]]:
     """`a <= b`, `a >= b`, `a == b` or `a <= b <= c`, as one (left, sense, right) for each sign."""
     parser = _Parser(text, context, indices)
-    left, relations = parser.sum(), []
+    left, relations = parser.whole(), []
     while parser.next.text in _COMPARISONS:
         sense = parser.take().text[0] + "="
-        right = parser.sum()
+        right = parser.whole()
         relations.append((left, sense, right))
         left = right
     parser.finish()
@@ -71,6 +71,12 @@ def parse_range(text: str, context: Context) -> tuple[str, range]:
     found = parser.range()
     parser.finish()
     return found
+
+
+def _require_depth(levels: int) -> None:
+    if levels > limits.EXPRESSION_DEPTH:
+        limit = f"the limit of {limits.EXPRESSION_DEPTH} levels"
+        raise ExpressionError(f"the nesting passes {limit}. Move parts into [definitions]")
 
 
 class _Parser:
@@ -133,10 +139,7 @@ class _Parser:
     @contextmanager
     def nested(self) -> Iterator[None]:
         self.depth += 1
-        if self.depth > limits.EXPRESSION_DEPTH:
-            raise ExpressionError(
-                f"the nesting passes the limit of {limits.EXPRESSION_DEPTH} levels. Move parts into [definitions]"
-            )
+        _require_depth(self.depth)
         yield
         self.depth -= 1
 
@@ -149,6 +152,12 @@ class _Parser:
 
     def sum(self) -> Expression:
         return self.chain(("+", "-"), self.product)
+
+    def whole(self) -> Expression:
+        """One bracket can hold several levels of the tree, and all that reads a tree recurses through them."""
+        expression = self.sum()
+        _require_depth(depth(expression))
+        return expression
 
     def product(self) -> Expression:
         return self.chain(("*", "/"), self.signed)

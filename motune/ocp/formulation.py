@@ -37,6 +37,14 @@ class Formulation(ABC):
     def read(self, variables: np.ndarray, instance: Instance) -> dict[str, np.ndarray]:
         """Every signal and time-invariant variable by name, in the model's units."""
 
+    def scattered(self, instance: Instance, number: int) -> np.ndarray:
+        """A seeded random point: anywhere between finite bounds, else within a few scales of the natural guess."""
+        centre, reach = self.guess(instance), (0.5, 2.0, 5.0)[number % 3]
+        boxed = instance.upper - instance.lower < 1e3
+        lower = np.where(boxed, instance.lower, np.maximum(instance.lower, centre - reach))
+        upper = np.where(boxed, instance.upper, np.minimum(instance.upper, centre + reach))
+        return lower + (upper - lower) * np.random.default_rng(number).random(len(centre))
+
     @cached_property
     def ipopt(self) -> Ipopt:
         """For the many solves of a closed loop, which must not dwell on a hopeless one."""

@@ -10,23 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from motune.errors import SolveError
-from motune.ocp.formulation import Formulation
 from motune.ocp.program import Instance, Iterate
 from motune.ocp.riccati import Regulator, Riccati
 from motune.ocp.target import Target, nearest_steady_state
 from motune.ocp.transcription import Transcription
 
 Law = Callable[[int, np.ndarray, np.ndarray], np.ndarray]  # (interval, state, previous input) -> input
-
-
-def scattered(formulation: Formulation, instance: Instance, number: int) -> np.ndarray:
-    """A seeded random point: anywhere between finite bounds, else within a few scales of the natural guess."""
-    centre, random = formulation.guess(instance), np.random.default_rng(number)
-    reach = (0.5, 2.0, 5.0)[number % 3]
-    boxed = instance.upper - instance.lower < 1e3
-    lower = np.where(boxed, instance.lower, np.maximum(instance.lower, centre - reach))
-    upper = np.where(boxed, instance.upper, np.minimum(instance.upper, centre + reach))
-    return lower + (upper - lower) * random.random(len(centre))
 
 
 class Guesses:
@@ -62,7 +51,7 @@ class Guesses:
                 return self._extended(instance, weights, self.riccati.regulator(target.x, target.u, instance, weights))
         if number == 3:
             return self.rollout(instance, lambda k, x, previous: previous + 0.01 * whole.u_scale * (k == 0))
-        drawn = scattered(whole, instance, number)
+        drawn = whole.scattered(instance, number)
         inputs, span = whole.inputs(drawn), max(count // (1 + number % 4), 1)
         variables = self.rollout(instance, lambda k, x, previous: inputs[k - k % span])
         variables[whole.v] = drawn[whole.v]

@@ -14,6 +14,7 @@ ITERATIONS = 15
 FEASIBLE = 1e-7  # largest scaled residual of a converged plan
 STATIONARY = 1e-6  # largest decrease that a further step may promise, as a share of the cost
 _FLOOR = 1e-9
+_NO_STEP = "the linearised problem has no solution"
 
 
 class Sqp:
@@ -42,7 +43,7 @@ class Sqp:
         iterate = found[0] if found else start
         costs = self.program.evaluate(iterate.variables, instance.data)[1]
         solved = found is not None and bool(np.isfinite(costs).all())
-        return Outcome(iterate, costs, solved, "" if solved else "the linearised problem has no solution", 1)
+        return Outcome(iterate, costs, solved, "" if solved else _NO_STEP, 1, infeasible=found is None)
 
     def solve(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
         """A quadratic program is done in one step, for which the unconstrained solution is tried first."""
@@ -53,7 +54,7 @@ class Sqp:
             with np.errstate(all="ignore"):
                 found = self._direction(instance, weights, current, None, self.quadratic)
                 if found is None:
-                    break
+                    return Outcome(current, costs, False, _NO_STEP, iteration, infeasible=True)
                 full, curvature = found
                 change, tolerance = full.variables - current.variables, STATIONARY * abs(weights @ costs) + _FLOOR
                 size = 1.5 * np.abs(full.row_multipliers)  # type: ignore[arg-type]

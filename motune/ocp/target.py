@@ -16,6 +16,7 @@ from motune.ocp.steady import Steady
 
 _EXACT = 1e4  # per scaled unit of error: far above what holding an input still can gain
 _MET = 1e-6
+_STARTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Target:
     u: np.ndarray
     values: dict[str, float]  # every signal
     missed: dict[str, float]  # the outputs that cannot reach their set points, with the nearest value
+    distance: float  # the penalty on the scaled errors
     iterate: Iterate
 
 
@@ -57,7 +59,7 @@ class TargetFinder:
         setpoints: np.ndarray,
         resting: np.ndarray,
         parameters: np.ndarray,
-        start: Target | None = None,
+        start: Iterate | None = None,
         held: Mapping[str, float] | None = None,
     ) -> Target | None:
         """`resting` is where the inputs stay if they are free to; `held` fixes some. None: no steady state found."""
@@ -67,7 +69,7 @@ class TargetFinder:
         for name, value in (held or {}).items():
             steady.bound(instance, name, value, value)
         weights = steady.costs.unit(0) + _EXACT * steady.costs.unit(VIOLATION)
-        starts = [*([start.iterate] if start else []), Iterate(steady.guess(instance))]
+        starts = [*([start] if start else []), Iterate(steady.guess(instance))]
         for elastic in (self._pins, steady.problem.constraints):  # give up a set point before a soft constraint
             steady.allow_violation(instance, elastic)
             for each in starts:
@@ -79,7 +81,7 @@ class TargetFinder:
                         pin.name: outcome.iterate.variables[at[0]] for pin, _, at in steady.slacks if pin in self._pins
                     }
                     missed = {name: values[name] for name, slack in slacks.items() if slack > _MET}
-                    return Target(x, u, values, missed, outcome.iterate)
+                    return Target(x, u, values, missed, float(outcome.costs[VIOLATION]), outcome.iterate)
         return None
 
 
@@ -89,7 +91,16 @@ def nearest_steady_state(problem: Problem, setpoints: Mapping[str, float] | None
     inputs = problem.model.inputs
     outputs = [name for name in setpoints if name not in names(inputs)]
     resting = np.array([setpoints.get(each.name, each.initial) for each in inputs])
-    return TargetFinder(problem, outputs).find(np.array([setpoints[name] for name in outputs]), resting, np.zeros(0))
+    finder, wanted = TargetFinder(problem, outputs), np.array([setpoints[name] for name in outputs])
+    best = finder.find(wanted, resting, np.zeros(0))
+    for number in range(1, _STARTS):  # "out of reach" must not be said of a set point on another branch
+        if best and not best.missed:
+            break
+        start = Iterate(finder.steady.scattered(finder.steady.nominal, number))
+        found = finder.find(wanted, resting, np.zeros(0), start)
+        if found and (not best or found.distance < 0.9 * best.distance):
+            best = found
+    return best
 
 
 def resting_state(problem: Problem) -> Target | None:

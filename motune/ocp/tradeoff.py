@@ -9,7 +9,7 @@ import numpy as np
 
 from motune.model.model import names
 from motune.ocp.formulation import Formulation
-from motune.ocp.guesses import Guesses, scattered
+from motune.ocp.guesses import Guesses
 from motune.ocp.ipopt import Ipopt
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.problem import Problem
@@ -68,7 +68,7 @@ class Tradeoff:
             cost = np.append(COST_SIZE * weights / (weights @ self.sizes), [0, 0])
             return Iterate(self._guesses(number, self.instance, cost))
         formulation = self.formulation
-        return Iterate(scattered(formulation, self.instance, number) if number else formulation.guess(self.instance))
+        return Iterate(formulation.scattered(self.instance, number) if number else formulation.guess(self.instance))
 
     def guess_from(self, signals: Mapping[str, Sequence[float | None]]) -> Iterate:
         """A start near a stored trajectory or steady state."""

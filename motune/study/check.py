@@ -107,7 +107,8 @@ def _start_at_rest(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
         yield (
             "start",
             "ok",
-            f"The start is a steady state: with the inputs held, no state moves by more than {100 * moves.max():.2g} % of its scale.",
+            "The start is a steady state: with the inputs held, "
+            f"no state moves by more than {100 * moves.max():.2g} % of its scale.",
         )
     else:
         yield (
@@ -126,7 +127,8 @@ def _dynamics(problem: Problem, model: Model, where: str, answers: dict[str, Any
         yield (
             "stability",
             "warning",
-            f"The plant is open-loop unstable at {where}: a deviation grows e-fold in {1 / growth:.4g} (eigenvalue {growth:+.4g}).",
+            f"The plant is open-loop unstable at {where}: a deviation grows e-fold in {1 / growth:.4g} "
+            f"(eigenvalue {growth:+.4g}).",
         )
     elif growth >= -tiny:
         yield (
@@ -141,7 +143,10 @@ def _dynamics(problem: Problem, model: Model, where: str, answers: dict[str, Any
     answers["time_constants"] = constants.tolist()
     if constants.size and problem.horizon:
         length = problem.step * problem.horizon.intervals
-        text = f"Time constants run from {constants[-1]:.4g} to {constants[0]:.4g}. The horizon, {length:g}, is {length / constants[0]:.3g} times the slowest"
+        text = (
+            f"Time constants run from {constants[-1]:.4g} to {constants[0]:.4g}. The horizon, {length:g}, "
+            f"is {length / constants[0]:.3g} times the slowest"
+        )
         if length < 2 * constants[0]:
             yield (
                 "horizon",
@@ -158,7 +163,8 @@ def _dynamics(problem: Problem, model: Model, where: str, answers: dict[str, Any
         yield (
             "horizon",
             "warning",
-            f"The step, {problem.step:g}, is too long for an unstable or oscillating mode. Keep it below {1 / fast:.3g}.",
+            f"The step, {problem.step:g}, is too long for an unstable or oscillating mode. "
+            f"Keep it below {1 / fast:.3g}.",
         )
 
 
@@ -185,7 +191,8 @@ def _setpoint(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
         yield (
             "set point",
             "warning",
-            f"The set point is not reachable as a steady state within the bounds and constraints. The nearest has {nearest}; the weights will decide how the offset is shared.",
+            "The set point is not reachable as a steady state within the bounds and constraints. "
+            f"The nearest has {nearest}; the weights will decide how the offset is shared.",
         )
     there = problem.model.starting_at({name: target.values[name] for name in problem.model.by_name})
     yield from _dynamics(replace(problem, model=there), there, "the set point", answers)

@@ -102,6 +102,7 @@ def explained(problem: Problem, error: SolveError) -> SolveError:
         return error
     listed = ", ".join(f"'{name}' (by {amount:.4g})" for name, amount in unmet.items())
     return SolveError(
-        f"The case is infeasible: no point was found that meets all constraints. The least violating one misses {listed}. "
+        "The case is infeasible: no point was found that meets all constraints. "
+        f"The least violating one misses {listed}. "
         "Relax that, widen the bounds or move limits that stand against it, or mark it soft."
     )

@@ -40,7 +40,9 @@ class Aim:
             before = self._last.u if self._last else situation.previous
             resting = np.array([wanted.get(name, value) for name, value in zip(names(inputs), before, strict=True)])
             setpoints = np.array([wanted[name] for name in self.outputs])
-            found = self._finder.find(setpoints, resting, situation.parameters[row], self._last, held)
+            found = self._finder.find(
+                setpoints, resting, situation.parameters[row], self._last.iterate if self._last else None, held
+            )
             if found is None:
                 raise SolveError("the target calculation found no steady state")
             self._targets = {**dict(list(self._targets.items())[-3:]), key: found}

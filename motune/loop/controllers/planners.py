@@ -35,7 +35,10 @@ class Converged:
             if outcome.converged:
                 self._sqp["misses"] = 0
                 return outcome
-            self._missed()
+            if outcome.infeasible:  # the old multipliers are then of no use
+                warm = Iterate(outcome.iterate.variables)
+            else:
+                self._missed()
         counts += ["solved by IPOPT"]
         return self._thoroughly(instance, weights, warm)
 
@@ -51,7 +54,7 @@ class Converged:
         whole = self.solvers.whole
         outcome = whole.ipopt.minimize(instance, weights, warm or Iterate(whole.guess(instance)))
         for number in (0,) if warm else (1, 2, 3):
-            if outcome.converged or (outcome.infeasible and self.solvers.sqp.quadratic):
+            if outcome.converged or (outcome.infeasible and (warm or self.solvers.sqp.quadratic)):
                 break
             retried = whole.ipopt.minimize(instance, weights, Iterate(self.solvers.guesses(number, instance, weights)))
             outcome = retried if retried.converged else outcome
