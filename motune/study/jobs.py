@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import threading
@@ -118,6 +119,12 @@ class Workers:
         return self._executor
 
 
+def _not_a_lost_connection(record: logging.LogRecord) -> bool:
+    """Dask logs a traceback when its scheduler goes away; `Workers` says that in words."""
+    error = record.exc_info[1] if record.exc_info else None
+    return type(error).__name__ not in ("CancelledError", "CommClosedError")
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
@@ -125,6 +132,8 @@ def _connect(address: str) -> Any:
         raise InputError(
             Mistake("--scheduler", 'needs Dask. Install motune with its extra: pip install ".[dask]"')
         ) from None
+    for name in ("distributed.client", "distributed.batched"):
+        logging.getLogger(name).addFilter(_not_a_lost_connection)
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -97,6 +97,7 @@ def expected(home):
 
 
 @posix
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers(home, expected, tmp_path):
     with study(home, tmp_path, "--jobs", 2) as started:
         assert outcome(started, tmp_path) == expected
@@ -214,6 +215,7 @@ def test_workers_use_one_thread_whatever_the_caller_uses(monkeypatch):
         assert dict(workers.results(os.getenv, ONE_THREAD)) == dict.fromkeys(ONE_THREAD, "1")
 
 
+@pytest.mark.slow
 def test_only_a_few_jobs_are_under_way_at_once():
     drawn = []
     with Workers(2) as workers:
