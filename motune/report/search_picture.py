@@ -65,6 +65,8 @@ def _panel(axes: Any, search: Search, pair: list[int]) -> None:
     for side, column, values in zip("xy", pair, shown.T, strict=True):
         getattr(axes, f"set_{side}label")(names[column], parse_math=False)
         finite = values[np.isfinite(values)]
-        if column >= 0 and finite.size and 0 < 30 * finite.min() < finite.max():  # poor tunings would hide the rest
+        if column < 0:
+            axes.locator_params(axis=side, integer=True)
+        elif finite.size and 30 * finite.min() < finite.max() < 1e5 * finite.min():  # poor tunings would hide the rest
             getattr(axes, f"set_{side}scale")("log")
     axes.grid(alpha=0.25)

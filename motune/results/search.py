@@ -90,6 +90,9 @@ class Search(Result):
         """What `validate` and `export` take. It promises no open-loop values: it was chosen in closed loop."""
         flaws = [point.fresh.failure] if point.fresh.failure else point.fresh.unmet or point.searched.unmet
         seeds = "fresh" if point.fresh.shortfall else "the search's"
+        notices = [f"On {seeds} seeds {point.id} falls short: {'; '.join(flaws)}."] if flaws else []
+        if local := [key for key in point.settings if key.startswith("scenarios.")]:
+            notices.append(f"Settings of one scenario hold in its runs only, and not in an export: {', '.join(local)}.")
         return Tuning(
             **{
                 name: getattr(self, name) for name in Result.model_fields if name not in ("options", "notices", "files")
@@ -101,5 +104,5 @@ class Search(Result):
             variables=point.variables,
             elements=self.elements,
             settings=point.settings,
-            notices=(f"On {seeds} seeds {point.id} falls short: {'; '.join(flaws)}.",) if flaws else (),
+            notices=tuple(notices),
         )

@@ -175,6 +175,7 @@ def test_missed_requirements_are_said(case, front):
     assert result.validation.meeting_requirements == ()
 
 
+@pytest.mark.slow
 def test_failed_runs_are_infeasible(case):
     doomed = case.varied({"scenarios.noisy.plant.d": -50})  # no input can hold the floor
     result = motune.search(doomed, weights="1,1", jobs=1, population=4, generations=2, seeds=1)
@@ -231,6 +232,12 @@ def test_a_setting_may_matter_only_with_another(case):
 def test_a_bad_goal_is_refused(case, front, table, message):
     with pytest.raises(motune.InputError, match=message):
         motune.search(asking(case, **table), front=front, jobs=1, population=4, seeds=1)
+
+
+def test_a_scenario_setting_is_flagged_when_picked(case):
+    asked = asking(case, settings={"scenarios.noisy.controller.intervals": {"choices": [1, 2]}})
+    result = motune.search(asked, weights="1,1", jobs=1, generations=1, seeds=1, fresh_seeds=1)
+    assert "not in an export" in motune.pick(case, point="search-00", search=result).notices[0]
 
 
 def test_pick_refuses_a_stale_or_absent_search(case, found, tmp_path):
