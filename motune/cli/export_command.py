@@ -40,8 +40,8 @@ def export(
     say(f"Cost: {result.cost.formula}")
     say()
     say(f"The weights for {result.target}. {result.convention}")
-    rows = ((each.setting, weight(each.value), each.on) for each in result.target_weights)
-    terminal.table(["setting", "weight", "on"], rows, left=(0, 2))
+    settings = ((each.setting, weight(each.value), each.on) for each in result.target_weights)
+    terminal.table(["setting", "weight", "on"], settings, left=(0, 2))
     if result.node_sum:
         _show_node_sum(result)
     terminal.finish(result, _next(study, result, weights or []), failed=result.failed)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from motune.model.expression import Name, Number, minus, number_text, times, to_text, total
+from motune.model.expression import Call, Expression, Name, Number, minus, number_text, times, to_text, total
 from motune.model.model import names
 from motune.ocp.problem import Problem, Terms
 from motune.results.export import Cost
@@ -33,7 +33,7 @@ def formula(problem: Problem, terms: Terms) -> str:
     def squares(factors: dict[str, float]) -> list[str]:
         return [text if factor == 1 else f"{number_text(factor)} * {text}" for text, factor in factors.items()]
 
-    errors = {f"({to_text(minus(Name(y), Number(problem.setpoints[y])))})^2": c for y, c in terms.track.items()}
+    errors = {_squared(minus(Name(y), Number(problem.setpoints[y]))): c for y, c in terms.track.items()}
     running = " + ".join([*squares(errors), *([to_text(terms.integral)] if terms.integral else [])])
     moves = " + ".join(squares({f"move({name})^2": factor for name, factor in terms.moves.items()}))
     parts = [
@@ -42,7 +42,11 @@ def formula(problem: Problem, terms: Terms) -> str:
         terms.final and f"final({to_text(terms.final)})",
         terms.value and to_text(terms.value),
     ]
-    return " + ".join(each for each in parts if isinstance(each, str) and each) or "0"
+    return " + ".join(each for each in parts if isinstance(each, str) and each).replace("+ -", "- ") or "0"
+
+
+def _squared(expression: Expression) -> str:
+    return to_text(Call("pow", (expression, Number(2.0))))
 
 
 def meaning(problem: Problem) -> str:

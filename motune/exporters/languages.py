@@ -13,7 +13,7 @@ from motune.model.expression import ARITY, Call, Chain, Expression, Name, Number
 from motune.model.model import Model, evaluation_order
 from motune.model.symbolic import numeric_value
 
-_LONGEST_SUM = 100  # compilers recurse over a sum, so a longer one is cut into brackets
+_LONGEST_SUM = 50  # compilers recurse over a sum and GEKKO limits a line, so a longer one is cut into groups
 _LONGEST_NAME = 56
 
 
@@ -47,6 +47,7 @@ class Language:
     infinity: str = "inf"
     nan: str = "nan"
     whole_numbers: bool = True  # whether 2 may stand for 2.0
+    group: str = "({})"  # a part of a long sum
 
     def number(self, value: float) -> str:
         if math.isfinite(value):
@@ -62,11 +63,12 @@ CASADI = Language(
     frozenset([*keyword.kwlist, "ca", "x", "z", "u", "inf", "nan", "Point"]),
     "**",
 )
-_BUILT_FROM_OTHERS = ("min", "max", "atan2", "asinh", "acosh", "atanh")
+_BUILT_FROM_OTHERS = ("sqrt", "min", "max", "atan2", "asinh", "acosh", "atanh")
 GEKKO = replace(
     CASADI,
     functions={name: f"m.{name}" for name in _SAME if name not in ("sign", "floor", "ceil", "if_else")}
     | {name: f"gekko_{name}" for name in _BUILT_FROM_OTHERS},
+    group="m.Intermediate({})",
     reserved=CASADI.reserved | {"m", *(f"gekko_{name}" for name in _BUILT_FROM_OTHERS)},
 )
 _MATLAB_WORDS = (
@@ -140,7 +142,8 @@ class Source:
             if not math.isfinite(value) or not (operator or function in language.functions):
                 return self._translated(Number(value))
         if isinstance(expression, Chain):
-            return _bracketed(Chain(tuple(map(self._translated, expression.operands)), expression.operators))
+            operands = tuple(map(self._translated, expression.operands))
+            return _grouped(Chain(operands, expression.operators), language.group)
         if operator:
             return Call(function, tuple(map(self._translated, expression.arguments)))
         if function not in language.functions:
@@ -153,7 +156,7 @@ class Source:
         return Name(f"{name}({', '.join(['m'] * name.startswith('gekko_') + arguments)})")
 
 
-def _bracketed(chain: Chain) -> Chain:
+def _grouped(chain: Chain, pattern: str) -> Chain:
     if len(chain.operands) <= _LONGEST_SUM or chain.operators[0] not in "+-":
         return chain
     signed = [
@@ -161,8 +164,8 @@ def _bracketed(chain: Chain) -> Chain:
         for sign, each in zip(f"+{chain.operators}", chain.operands, strict=True)
     ]
     groups = [signed[first : first + _LONGEST_SUM] for first in range(0, len(signed), _LONGEST_SUM)]
-    sums = [Name(f"({' + '.join(map(to_text, group))})") for group in groups]
-    return _bracketed(Chain(tuple(sums), "+" * (len(sums) - 1)))
+    sums = [Name(pattern.format(" + ".join(map(to_text, group)))) for group in groups]
+    return _grouped(Chain(tuple(sums), "+" * (len(sums) - 1)), pattern)
 
 
 def one_line(text: str) -> str:

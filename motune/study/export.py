@@ -59,7 +59,7 @@ def export(
         with case.located():
             raise InputError(*refused)
 
-    notices = [*tuning.notices, *_notices(tuned, problem)]
+    notices = [*case.notices, *tuning.notices, *_notices(tuned, problem)]
     landing = node_sum = None
     if problem.horizon and problem.model.inputs:
         own = _is_the_fronts(tuned, problem) and not tuning.settings
@@ -119,7 +119,8 @@ def _notices(tuned: tunings.Tuned, problem: Problem) -> Iterator[str]:
     if file.estimator.kind != "none" and (file.estimator.stated() or file.measurements or identified):
         yield "The case's estimator is not part of the export: the controller must be given the whole state."
     if identified:
-        yield f"The controller predicts with the identified model. Its state is {', '.join(names(problem.model.states))}."
+        states = ", ".join(names(problem.model.states))
+        yield f"The controller predicts with the identified model. Its state is {states}."
     if not _is_the_fronts(tuned, problem):
         yield "[controller] sets another model or horizon than the front's, so the picked point's values need not hold."
     if tuned.tuning.variables:
@@ -152,7 +153,7 @@ def _with_controller(summary: Export, target: Target, landing: Landing, case: Ca
     if target.at_nodes_only and blueprint.held_between_nodes:
         notice = (
             f"The {target.name} export holds bounds and constraints at the sample times; motune holds them between "
-            "the samples too. Where one is active, the plans differ a little."
+            "the samples too. Where one is active, the plans can differ."
         )
         blueprint.summary = summary = summary.model_copy(update={"notices": (*summary.notices, notice)})
     with case.located():

@@ -26,7 +26,8 @@ _MOVES = {"level": {"track": "h2"}, "effort": {"track": {"q": 0.2, "w": 1}, "mov
 _SMOOTH = (
     "sin(y) + cos(y) + tan(y/4) + asin(y/4) + acos(y/4) + atan(y) + sinh(y) + cosh(y) + tanh(y) + asinh(y) "
     "+ acosh(y + 2) + atanh(y/4) + exp(-y^2) + log(y + 2) + log10(y + 2) + sqrt(y + 2) + abs(y - 5) + erf(y) "
-    "+ atan2(y, 2) + min(y, 5) + max(y, -5) + 2^y + (y + 2)^-1.5 + (-y)^2 + 1/2 + floor(p) * if_else(p > 3, 1/(p - 2.5), 2)"
+    "+ atan2(y, 2) + min(y, 5) + max(y, -5) + 2^y + (y + 2)^-1.5 + (-y)^2 + 1/2 "
+    "+ floor(p) * if_else(p > 3, 1/(p - 2.5), 2)"
 )
 _JUMPS = " + sign(y + 3) + floor(y/9 + 1.5) + ceil(y/9 + 1.5) + if_else(y <= 4, y, log(y - 4))"
 
@@ -58,6 +59,15 @@ PLANTS = {
     ),
     "blocking": changed(_TANKS, horizon={"step": 0.5, "intervals": 7, "blocks": [1, 2, 2]}, objectives=_MOVES),
     "own horizon": changed(_TANKS, controller={"intervals": 4, "control_intervals": 1}, objectives=_MOVES),
+    "long horizon": {
+        "states": {"a": 0.0, "b": 0.0},
+        "inputs": {"v": 0.0},
+        "definitions": {"y": "-9.6 * a + 10.6 * b"},
+        "derivatives": {"a": "(v - a) / 10", "b": "(a - b) / 5"},
+        "setpoints": {"y": 1},
+        "horizon": {"step": 1, "intervals": 300, "control_intervals": 1, "quadrature": "nodes"},
+        "objectives": {"error": {"track": "y"}, "effort": {"moves": "v"}},
+    },
     "nodes": changed(
         _TANKS,
         horizon={"step": 0.5, "intervals": 6, "quadrature": "nodes", "elements": 2},
@@ -78,6 +88,11 @@ PLANTS = {
             "total": "q + w <= 1.45",
             "end": {"expression": "h2 == 1.25", "final": True},
         },
+    ),
+    "bounds": changed(
+        _TANKS,
+        states={"h1": {"initial": 1.0, "min": 0.01, "max": 1.04, "scale": 3}, "h2": {"initial": 0.6, "min": 0.01}},
+        horizon={"step": 0.5, "intervals": 2, "elements": 2},
     ),
     "equality": changed(_TANKS, constraints={"ratio": "w == 0.3 * power"}),
     "priced": changed(
@@ -116,8 +131,8 @@ PLANTS = {
     "badly scaled": {
         "states": {"P": {"initial": 2e6, "min": 0}, "c": 1e-6},
         "inputs": {"Q": {"initial": 2e4, "min": 0, "max": 1e5}},
-        "derivatives": {"P": "(100 * Q - P) / 900", "c": "(P * 5e-13 - c) / 600"},
-        "setpoints": {"c": 2e-6},
+        "derivatives": {"P": "(100 * Q - P) / 900", "c": "(sqrt(P * 5e-19) - c) / 600"},
+        "setpoints": {"c": 1.5e-6},
         "horizon": {"step": 300, "intervals": 6},
         "objectives": {"purity": {"track": "c"}, "wear": {"moves": {"Q": 1e-18}}},
     },

@@ -1,0 +1,135 @@
+"""A stand-in for `acados_template`. It takes only names that acados has, and solves the recorded problem with IPOPT,
+by the rules in acados' documentation: which nodes each bound and cost applies at, and the scaling by the time step.
+"""
+
+import casadi as ca
+import numpy as np
+
+_CHOICES = {
+    "cost_type": ("EXTERNAL",),
+    "cost_type_e": ("EXTERNAL",),
+    "integrator_type": ("IRK", "DISCRETE"),
+    "collocation_type": ("GAUSS_RADAU_IIA",),
+    "nlp_solver_type": ("SQP", "SQP_RTI"),
+    "hessian_approx": ("GAUSS_NEWTON", "EXACT"),
+    "regularize_method": ("NO_REGULARIZE", "MIRROR", "PROJECT", "PROJECT_REDUC_HESS", "CONVEXIFY"),
+    "globalization": ("FIXED_STEP", "MERIT_BACKTRACKING"),
+    "qp_solver": ("PARTIAL_CONDENSING_HPIPM", "FULL_CONDENSING_HPIPM", "FULL_CONDENSING_QPOASES"),
+}
+
+
+def _record(fields):
+    class Record:
+        def __init__(self):
+            vars(self).update(dict.fromkeys(fields.split()))
+
+        def __setattr__(self, name, value):
+            assert name in vars(self), f"acados has no {name}"
+            assert name not in _CHOICES or value in _CHOICES[name]
+            vars(self)[name] = value
+
+    return Record
+
+
+AcadosModel = _record(
+    "name x xdot u f_impl_expr disc_dyn_expr con_h_expr_0 con_h_expr con_h_expr_e cost_expr_ext_cost "
+    "cost_expr_ext_cost_e"
+)
+_Cost = _record("cost_type cost_type_e")
+_Constraints = _record("x0 idxbx lbx ubx idxbx_e lbx_e ubx_e idxbu lbu ubu lh_0 uh_0 lh uh lh_e uh_e")
+_Options = _record(
+    "N_horizon tf integrator_type collocation_type sim_method_num_stages sim_method_num_steps sim_method_newton_iter "
+    "nlp_solver_type nlp_solver_max_iter hessian_approx regularize_method globalization qp_solver qp_solver_iter_max "
+    "nlp_solver_tol_stat nlp_solver_tol_comp"
+)
+
+
+class AcadosOcp:
+    __slots__ = ("constraints", "cost", "model", "solver_options")
+
+    def __init__(self):
+        self.model, self.cost, self.constraints, self.solver_options = None, _Cost(), _Constraints(), _Options()
+
+
+class AcadosOcpSolver:
+    def __init__(self, acados_ocp, verbose=True):
+        self.ocp, self.values, self.cost = acados_ocp, {}, None
+        limits, self.count = acados_ocp.constraints, acados_ocp.solver_options.N_horizon
+        for k in range(self.count + 1):
+            end = "_0" if k == 0 else "_e" if k == self.count else ""
+            for side in "lu":
+                self.values[k, f"{side}h"] = getattr(limits, f"{side}h{end}")
+                self.values[k, f"{side}bx"] = getattr(limits, f"{side}bx{end}") if k else limits.x0
+                self.values[k, f"{side}bu"] = getattr(limits, f"{side}bu")
+
+    def reset(self):
+        self.values = {key: value for key, value in self.values.items() if key[1] not in ("x", "u")}
+
+    def set(self, stage, field, value):
+        assert field in ("x", "u", "lbx", "ubx") and isinstance(value, np.ndarray) and type(stage) is int
+        self.values[stage, field] = value.copy()
+
+    def constraints_set(self, stage, field, value):
+        assert field in ("lbu", "ubu", "lh", "uh") and value.shape == self.values[stage, field].shape
+        self.values[stage, field] = value.copy()
+
+    def get(self, stage, field):
+        return self.values[stage, field]
+
+    def get_cost(self):
+        return self.cost
+
+    def solve(self):
+        model, limits, values = self.ocp.model, self.ocp.constraints, self.values
+        step, rows, unknowns = self.ocp.solver_options.tf / self.count, [], []
+
+        def unknown(guess):
+            unknowns.append((ca.SX.sym("w", len(guess)), guess))
+            return unknowns[-1][0]
+
+        def at(expression, *point):
+            return ca.Function("at", [model.x, model.u][: len(point)], [expression])(*point)
+
+        x = [unknown(values[k, "x"]) for k in range(self.count + 1)]
+        u = [unknown(values[k, "u"]) for k in range(self.count)]
+        cost = at(model.cost_expr_ext_cost_e, x[-1])
+        for k in range(self.count + 1):
+            last = k == self.count
+            bounded = np.arange(x[0].numel()) if k == 0 else limits.idxbx_e if last else limits.idxbx
+            if bounded is not None:
+                rows.append((x[k][bounded.tolist()], values[k, "lbx"], values[k, "ubx"]))
+            h = model.con_h_expr_0 if k == 0 else model.con_h_expr_e if last else model.con_h_expr
+            if h is not None:
+                rows.append((at(h, x[k], *u[k : k + 1]), values[k, "lh"], values[k, "uh"]))
+            if not last:
+                rows.append((u[k][limits.idxbu.tolist()], values[k, "lbu"], values[k, "ubu"]))
+                cost += step * at(model.cost_expr_ext_cost, x[k], u[k])
+                if self.ocp.solver_options.integrator_type == "DISCRETE":
+                    following = at(model.disc_dyn_expr, x[k], u[k])
+                else:
+                    following = self._collocated(x[k], u[k], step, unknown, rows)
+                rows.append((x[k + 1] - following, 0, 0))
+        w = ca.vertcat(*[symbol for symbol, _ in unknowns])
+        options = {"ipopt": {"print_level": 0, "sb": "yes", "bound_relax_factor": 0}, "print_time": False}
+        options |= {"show_eval_warnings": False, "detect_simple_bounds": True}
+        solver = ca.nlpsol("ocp", "ipopt", {"x": w, "f": cost, "g": ca.vertcat(*[row[0] for row in rows])}, options)
+        lower, upper = (np.concatenate([np.broadcast_to(row[i], row[0].numel()) for row in rows]) for i in (1, 2))
+        found = solver(x0=np.concatenate([guess for _, guess in unknowns]), lbg=lower, ubg=upper)
+        for name, symbols in (("x", x), ("u", u)):
+            for k, symbol in enumerate(symbols):
+                values[k, name] = ca.Function("part", [w], [symbol])(found["x"]).full().ravel()
+        self.cost = float(found["f"])
+        return 0 if solver.stats()["success"] else 4
+
+    def _collocated(self, x, u, step, unknown, rows):
+        model, options = self.ocp.model, self.ocp.solver_options
+        implicit = ca.Function("implicit", [model.xdot, model.x, model.u], [model.f_impl_expr])
+        times = np.array(ca.collocation_points(options.sim_method_num_stages, "radau"))[:, None]
+        powers = np.arange(len(times))
+        tableau = times ** (powers + 1) / (powers + 1) @ np.linalg.inv(times**powers)
+        for _ in range(options.sim_method_num_steps):
+            slopes = ca.horzcat(*[unknown(np.zeros(x.numel())) for _ in times])
+            points = x + step / options.sim_method_num_steps * slopes @ ca.DM(tableau.T)
+            rows += [(implicit(slopes[:, j], points[:, j], u), 0, 0) for j in range(len(times))]
+            x = points[:, -1]
+        return x
