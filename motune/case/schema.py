@@ -272,8 +272,19 @@ class Setting(Table):
     choices: list[Any] | None = None
 
 
+def _dotted(table: Any) -> Any:
+    """Without quotes, TOML reads a dotted key as nested tables."""
+    if not isinstance(table, dict):
+        return table
+    flat = {}
+    for key, value in table.items():
+        nested = isinstance(value, dict) and value and all(isinstance(each, dict) for each in value.values())
+        flat.update({f"{key}.{inner}": each for inner, each in _dotted(value).items()} if nested else {key: value})
+    return flat
+
+
 class Search(Table):
-    settings: dict[str, Setting] = {}
+    settings: Annotated[dict[str, Setting], BeforeValidator(_dotted)] = {}
     """The keys of this case to vary, such as "controller.intervals"."""
     objectives: list[str] = []
     """The metrics to optimise, such as "mean iae.Cb" or "worst travel.F"."""

@@ -180,6 +180,16 @@ def _show_values(
         say(f"Here {text}.")
 
 
+def _value(point: Any, signal: Any) -> float | None:
+    """An interior-point solver stops a hair short of a bound, which would show as a puzzling 5e-08."""
+    value = (point.variables | point.values).get(signal.name)
+    if None in (value, signal.min, signal.max):
+        return value
+    return next(
+        (each for each in (signal.min, signal.max) if abs(value - each) < 1e-8 * (signal.max - signal.min)), value
+    )
+
+
 def _show_front(result: Any) -> None:
     show_heading(result)
     count = len(result.objectives)
@@ -213,7 +223,7 @@ def _show_front(result: Any) -> None:
                 each.id,
                 *map(number, each.objectives or [None] * count),
                 *(map(weight, each.weights) if each.weights else ["-"] * count),
-                *(number((each.variables | each.values).get(signal.name)) for signal in extra),
+                *(number(_value(each, signal)) for signal in extra),
                 each.status,
                 "knee"
                 if each.id == result.knee

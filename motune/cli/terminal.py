@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import typer
+
 _COLOURS = {
     **dict.fromkeys(("verified", "settled", "ok"), "green"),
     **dict.fromkeys(("unreachable", "dominated", "offset", "oscillating", "warning"), "yellow"),
@@ -37,8 +39,9 @@ def number(value: float | None, digits: int = 5) -> str:
 
 
 def weight(value: float) -> str:
-    """Six significant digits, and more where that would round a weight just under 1 up to it."""
-    return f"{value:.10g}" if 0.9999 < value < 1 else f"{value:.6g}"
+    from motune.results.notebook import weight_text
+
+    return weight_text(value)
 
 
 def labelled(name: str, unit: str) -> str:
@@ -47,18 +50,27 @@ def labelled(name: str, unit: str) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
     """Never narrower than its content: a number that is cut off or folded could be misread."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    titles = [[printable(line) for line in title.split("\n")] for title in header]
+    height = max(map(len, titles))
+    head = list(zip(*([""] * (height - len(each)) + each for each in titles), strict=True))
+    body = [[*map(printable, row), *[""] * (len(header) - len(row))] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*head, *body, strict=True)]
 
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for i, title in enumerate(header):
-        lines = "\n".join(map(printable, title.split("\n")))
-        shown.add_column(Text(lines), justify="left" if i in left else "right", no_wrap=True)
-    for row in rows:
-        shown.add_row(*(Text(printable(cell), style=_COLOURS.get(cell, "")) for cell in row))
-    Console(width=100_000, height=25, highlight=False).print(shown)
+    def line(cells: Sequence[str], **style: Any) -> str:
+        padded = (
+            cell.ljust(width) if i in left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(cells, widths, strict=True))
+        )
+        return "  ".join(
+            typer.style(text, fg=_COLOURS.get(text.strip()), **style) if style or text.strip() in _COLOURS else text
+            for text in padded
+        ).rstrip()
+
+    typer.echo(
+        "\n".join(
+            [*(line(each, bold=True) for each in head), "-" * (sum(widths) + 2 * len(widths) - 2), *map(line, body)]
+        )
+    )
 
 
 def finish(result: Any, next_command: str | None, *, failed: bool = False) -> None:

@@ -77,10 +77,19 @@ def validate(
         _show_scenario(result, name)
     if result.meeting_requirements is not None:
         say()
-        say(f"Meeting the requirements in every scenario: {'; '.join(result.meeting_requirements) or 'none'}.")
+        meeting = [label + _reservation(result, label) for label in result.meeting_requirements]
+        say(f"Meeting the requirements in every scenario: {'; '.join(meeting) or 'none'}.")
     if result.resumed:
         say(f"{result.resumed} run(s) were already saved, and were not redone.")
     terminal.finish(result, _following(study, result, bool(weights)), failed=result.failed)
+
+
+def _reservation(result: Any, label: str) -> str:
+    """Requirements cover only what they name."""
+    verdicts = dict.fromkeys(
+        each.verdict for each in result.summaries if each.candidate == label and each.verdict != "settled"
+    )
+    return f" (but {', '.join(verdicts)})" if verdicts else ""
 
 
 def _following(study: Any, result: Any, given: bool) -> str | None:
@@ -88,6 +97,7 @@ def _following(study: Any, result: Any, given: bool) -> str | None:
         return None
     poor = {each.candidate for each in result.summaries if each.unmet or each.verdict in ("diverged", "solver failed")}
     sound = [each for each in result.candidates if each.label not in poor]
+    sound = [each for each in sound if not _reservation(result, each.label)] or sound
     if not sound:
         return study.command("check") if result.options["all"] else study.command("validate", "--all")
     if result.options["all"] and (points := [each.point for each in sound if each.point]):

@@ -63,7 +63,7 @@ def beyond_one_problem(problem: Problem, settings: ControllerSettings) -> Iterat
             yield f"inputs.{each.name}.reserve", "a reserve input"
     for name in dict.fromkeys(each.name for each in problem.constraints if each.priority is not None):
         yield f"constraints.{name}.priority", "a constraint's priority"
-    if settings.kind != "nmpc":
+    if settings.kind not in ("nmpc", "rti"):  # the two pose the same problem
         yield "controller.kind", f"the controller kind '{settings.kind}'"
     if settings.target:
         yield "controller.target", "a steady-state target"

@@ -127,7 +127,5 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 def time_series_csv(time: Any, columns: Mapping[str, Any]) -> str:
     """`time` comes first. A signal that is itself called time gets the column `signal.time`."""
     header = ["time", *("signal.time" if name == "time" else name for name in columns)]
-    return csv_text(
-        header,
-        zip([float(f"{each:.12g}") for each in time], *(each.tolist() for each in columns.values()), strict=True),
-    )
+    rows = zip([float(f"{each:.12g}") for each in time], *(each.tolist() for each in columns.values()), strict=True)
+    return csv_text(header, ()) + "".join(",".join(map(repr, row)) + "\n" for row in rows).replace("nan", "")

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from motune.errors import suggest
-from motune.loop.simulate import Trace
 from motune.model.model import names
 from motune.ocp.problem import Problem
+
+if TYPE_CHECKING:  # reading a case checks the names of metrics, and should not load the simulator
+    from motune.loop.simulate import Trace
 
 FLOOR = 1e-5  # of a signal's scale: anything smaller is numerical noise
 FEWEST = 8  # samples from which a trend can be told

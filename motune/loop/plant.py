@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
 
 from motune.errors import SolveError
@@ -21,6 +22,7 @@ from motune.ocp.pieces import Costs
 from motune.ocp.problem import Problem
 
 _BLOWN_UP = 1e7  # times a variable's scale
+_FRACTIONS = np.linspace(0, 1, SAMPLES + 1)[:, None]
 _SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
 
 
@@ -42,7 +44,8 @@ class PlantModel:
         )
         self.blown_up = _BLOWN_UP * column((*model.states, *model.inputs), "scale")
         errors = equations.vector(minus(Name(name), each) for name, each in wanted.items())
-        self.watch = Buffered(equations.function(errors, limits).map(SAMPLES + 1))
+        watch = ca.Function("watch", [ca.vertcat(*equations.symbols)], [ca.densify(errors), ca.densify(limits)])
+        self.watch = Buffered(watch.map(SAMPLES + 1))
         costs = Costs(replace(problem, model=model), equations)
         self.at_end = [costs.written("final"), costs.written("value")]
         self.move_shares = np.array([costs.shares("moves", name)[:-2] for name in names(model.inputs)]).reshape(
@@ -122,14 +125,13 @@ class Plant:
             p_end = p if problem.model.discrete else self._free(last, before=True)
             z = model.equations.algebraics(x, z, u, self._v, p)
             passage = model.integrator.advance(x, z, u, self._v, p, last - first, p_end)
-            states, algebraics = (
-                np.vstack([before, np.broadcast_to(after, (SAMPLES, len(before)))])
-                for before, after in ((x, passage.states), (z, passage.algebraics))
-            )
-            along = p + np.outer(np.arange(SAMPLES + 1) / SAMPLES, p_end - p)
-            watched = model.watch(states, algebraics, np.tile(u, SAMPLES + 1), np.tile(self._v, SAMPLES + 1), along)
+            along = np.empty((SAMPLES + 1, len(x) + len(z) + len(u) + len(self._v) + len(p)))
+            along[:] = np.concatenate([x, z, u, self._v, p])
+            along[1:, : len(x)], along[1:, len(x) : len(x) + len(z)] = passage.states, passage.algebraics
+            along[:, along.shape[1] - len(p) :] += _FRACTIONS * (p_end - p)
+            watched = model.watch(along)
             errors, limits = (each.reshape(SAMPLES + 1, -1) for each in watched)
-            x, z = states[-1], algebraics[-1]
+            x, z = passage.states[-1], passage.algebraics[-1]
             if not problem.sums_over_nodes:
                 costs += passage.integrals
                 absolute += (last - first) * _SIMPSON @ np.abs(errors)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +40,8 @@ class Signal:
 
     def draw(self, nominal: float, random: np.random.Generator, step: float, duration: float) -> Course:
         base = random.uniform(*self.between) if self.between else nominal if self.value is None else self.value
-        times = np.array([time for time, _ in self.points] or [0.0])
-        values = np.array([base if v is None else v + base * self.relative for _, v in self.points] or [base])
+        times = [time for time, _ in self.points] or [0.0]
+        values = [base if v is None else v + base * self.relative for _, v in self.points] or [base]
         hold = self.hold or step
         noise = self.noise * random.standard_normal(int(duration / hold) + 2) if self.noise else np.zeros(1)
         if self.tau:
@@ -48,16 +49,16 @@ class Signal:
             noise[0] = 0.0
             for k in range(1, len(noise)):
                 noise[k] = memory * noise[k - 1] + math.sqrt(1 - memory**2) * noise[k]
-        return Course(times, values, noise, hold, self.min, self.max, 1e-9 * min(step, hold))
+        return Course(times, values, noise.tolist(), hold, self.min, self.max, 1e-9 * min(step, hold))
 
 
 @dataclass(frozen=True, eq=False)
 class Course:
     """One realisation of a signal: linear between its breaks."""
 
-    times: np.ndarray
-    values: np.ndarray
-    noise: np.ndarray
+    times: list[float]
+    values: list[float]
+    noise: list[float]
     hold: float
     min: float
     max: float
@@ -66,9 +67,9 @@ class Course:
     def at(self, time: float, *, before: bool = False, noisy: bool = True) -> float:
         """The value from `time` on, or with `before`, up to it."""
         side = time + (-self.slack if before else self.slack)
-        after = int(np.searchsorted(self.times, side))
+        after = bisect_left(self.times, side)
         if 0 < after < len(self.times):
-            value = np.interp(time, self.times[after - 1 : after + 1], self.values[after - 1 : after + 1])
+            value = float(np.interp(time, self.times[after - 1 : after + 1], self.values[after - 1 : after + 1]))
         else:
             value = self.values[0 if after == 0 else -1]
         if noisy:
@@ -77,8 +78,7 @@ class Course:
 
     def breaks(self, start: float, end: float) -> list[float]:
         """The times strictly inside an interval at which the value jumps or bends."""
-        first, last = np.searchsorted(self.times, [start + self.slack, end - self.slack])
-        found = self.times[first:last].tolist()
+        found = self.times[bisect_left(self.times, start + self.slack) : bisect_left(self.times, end - self.slack)]
         if len(self.noise) > 1:
             draws = range(math.ceil((start + self.slack) / self.hold), math.ceil((end - self.slack) / self.hold))
             found += [k * self.hold for k in draws]

@@ -8,7 +8,7 @@ import numpy as np
 
 from motune.loop.metrics import FEWEST, Watched, violations
 from motune.loop.simulate import Trace
-from motune.model.model import names
+from motune.model.model import Variable, names
 
 VERDICTS = ("diverged", "solver failed", "constraint violated", "oscillating", "offset", "settled")  # worst first
 VIOLATED = 1e-4  # of a constraint's scale
@@ -31,7 +31,7 @@ def judge(trace: Trace, seen: Watched | None) -> list[Finding]:
             elif name in outputs:
                 found += signal.as_output()
             else:
-                found += signal.as_input() if name in inputs else signal.as_state()
+                found += signal.as_input(problem.model.by_name[name]) if name in inputs else signal.as_state()
         found += [] if inputs else _wrong_estimates(trace, seen)
     if not found and seen:
         spreads = ", ".join(f"{name} ± {seen.late(seen.errors[name]).std():.3g}" for name in seen.outputs[:4])
@@ -88,7 +88,8 @@ class _Signal:
         return self._grows(1.2 if self.seen.sustained else 0.98) and one_way
 
     def _swings_out(self) -> bool:
-        return self._grows(1.5 if self.seen.sustained else 1.1) and self.spans[3] > 3 * self.spans[0]
+        growing = self._grows(1.5 if self.seen.sustained else 1.1) and self.spans[3] > 3 * self.spans[0]
+        return growing and _reversals(self.tail, self.band) >= 2
 
     def _oscillation(self) -> list[Finding]:
         if not self.windows:
@@ -121,10 +122,11 @@ class _Signal:
         if swinging := self._oscillation():
             return swinging
         if self.seen.sustained:
-            mean, spread = abs(self.late.mean()), self.late.std()
-            return [("offset", f"{self.name} is off by {mean:.3g} on average, with a spread of {spread:.3g}")] * bool(
-                mean > max(self.band, spread)
-            )
+            mean, spread = self.late.mean(), self.late.std()
+            one_sided = all(part.mean() * mean > 0 for part in np.array_split(self.late, min(4, len(self.late))))
+            if one_sided and abs(mean) > max(self.band, spread):
+                return [("offset", f"{self.name} is off by {abs(mean):.3g} on average, with a spread of {spread:.3g}")]
+            return []
         if abs(error[-1]) <= self.band:
             return []
         moving = (
@@ -142,10 +144,14 @@ class _Signal:
         early, half, most = (int(np.argmax(distance > share * distance[-1])) for share in (0.1, 0.5, 0.9))
         return early > 2 * max(half - early, 1) and early > most - half
 
-    def as_input(self) -> list[Finding]:
-        far = abs(self.tail[-1] - self.tail[0]) > 0.5 * self.scale
+    def as_input(self, variable: Variable) -> list[Finding]:
+        """An input with a bound close ahead cannot run away; if the bound is not enough, the outputs will tell."""
+        moved = self.tail[-1] - self.tail[0]
+        room = variable.max - self.tail[-1] if moved > 0 else self.tail[-1] - variable.min
+        far = room > abs(moved) > 0.05 * self.scale
+        loose = variable.max - variable.min > 3 * np.ptp(self.tail)
         scheduled = self.seen.sustained and not self.seen.noisy  # an input may rightly follow a ramp
-        if (self._runs_away() and far and not scheduled) or self._swings_out():
+        if (self._runs_away() and far and not scheduled) or (self._swings_out() and loose):
             return [("diverged", f"the input {self.name} runs away, and has reached {self.tail[-1]:.4g}")]
         return self._oscillation()
 

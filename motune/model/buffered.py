@@ -24,9 +24,9 @@ class Buffered:
 
     def __call__(self, *arguments: Any, **named: Any) -> list[np.ndarray]:
         for target, argument in zip(self.arguments, arguments, strict=False):
-            target[:] = np.ravel(argument)
+            target[:] = np.asarray(argument).ravel()
         for name, argument in named.items():
-            self.arguments[self._position[name]][:] = np.ravel(argument)
+            self.arguments[self._position[name]][:] = np.asarray(argument).ravel()
         self._evaluate()
         return self.results
 

@@ -32,19 +32,20 @@ _COMMON = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+_WARM = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-9,
+    "warm_start_bound_frac": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_slack_bound_frac": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+}
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "warm": {
-        "warm_start_init_point": "yes",
-        "warm_start_bound_push": 1e-9,
-        "warm_start_bound_frac": 1e-9,
-        "warm_start_slack_bound_push": 1e-9,
-        "warm_start_slack_bound_frac": 1e-9,
-        "warm_start_mult_bound_push": 1e-9,
-        "mu_strategy": "adaptive",
-        "mu_oracle": "probing",
-        "min_refinement_steps": 0,
-        "max_iter": 60,
-    },
+    # Newton's method on the old active set: the quickest while few bounds change, and given up early otherwise.
+    "near": _WARM | {"mu_init": 1e-9, "max_iter": 14},
+    "warm": _WARM | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 60},
     "cold": {"bound_push": 1e-4, "bound_frac": 1e-4},
     # For constraints that leave no interior, and problems on which the monotone barrier stalls.
     "relaxed": {
@@ -79,7 +80,7 @@ class Ipopt:
     def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate) -> Outcome:
         """From the start's multipliers too, if it has them; then from its variables alone."""
         iterations = 0
-        for setting in ("warm", "cold", "relaxed")[start.weights is None :]:
+        for setting in ("cold", "relaxed") if start.weights is None else ("near", "warm", "cold", "relaxed"):
             outcome = self._attempt(setting, instance, subproblem, start, iterations)
             iterations = outcome.iterations
             if outcome.converged or (setting == "cold" and (outcome.infeasible or "limit" in outcome.message)):
@@ -99,7 +100,7 @@ class Ipopt:
         t, t_bound, row_multipliers = 0.0, np.inf if sub.slopes.any() else 0.0, np.zeros(0)
         if t_bound:
             t = sub.best_t(self.program.evaluate(start.variables, instance.data)[1][: len(sub.cost)])
-        if setting == "warm" and start.weights is not None:
+        if setting in ("near", "warm") and start.weights is not None:
             factor, row_multipliers = sub.multipliers_near(start.weights[: len(sub.cost)])
             start = start.times(factor)
         solver = self._solver(setting)

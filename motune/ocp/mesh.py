@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from motune.errors import SolveError
+from motune.model.buffered import Buffered
 from motune.model.expression import ZERO, Call, Expression, Name, Number, minus, times, total
 from motune.model.integrate import Integrator
 from motune.ocp.problem import Problem, Terms
@@ -43,6 +44,8 @@ class MeshCheck:
         self.whole, problem = transcription, transcription.problem
         integrands = minimized_integrands(problem, {name: Number(value) for name, value in problem.setpoints.items()})
         self._integrator = Integrator(transcription.equations, integrands)
+        at_point = transcription.equations.function(transcription.equations.vector(integrands))
+        self._integrands = Buffered(at_point.map(transcription.intervals * len(transcription.stage.interval.points)))
         self._step = transcription.equations.function(transcription.equations.vector([problem.timing.step]))
 
     def __call__(self, iterate: Iterate, instance: Instance, ranges: np.ndarray) -> MeshError:
@@ -64,8 +67,11 @@ class MeshCheck:
                 return MeshError(np.inf, np.inf)
             misses[k] = (passage.states[-1] - x[k + 1]) / whole.x_scale
             if not whole.problem.sums_over_nodes:
-                meshed = [self._integrator.integrands(each[:nx], each[nx:], u[k], v, p[k]) for each in points[k]]
-                missed += passage.integrals - step * shares @ meshed
+                missed += passage.integrals
+        if not whole.problem.sums_over_nodes:
+            held = (np.repeat(each, len(shares), axis=0) for each in (u, np.tile(v, (len(u), 1)), p))
+            meshed = self._integrands(points[:, :, :nx], points[:, :, nx:], *held)[0].reshape(len(u), -1, count)
+            missed -= step * (shares @ meshed).sum(axis=0)
         error = float(np.abs(missed / ranges).max())
         if iterate.weights is not None and iterate.row_multipliers is not None:
             carried = self._carried(iterate, instance, misses) / (np.abs(iterate.weights[:count]) @ ranges)

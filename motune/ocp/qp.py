@@ -13,6 +13,11 @@ from motune.ocp.ipopt import sparsity_of
 from motune.ocp.program import Instance, Program
 
 _OPTIONS = {"eps_abs": 1e-8, "eps_rel": 1e-9, "eps_duality_gap_abs": 1e-9, "eps_duality_gap_rel": 1e-9, "max_iter": 80}
+_OPTIONS |= {
+    "preconditioner_iter": 3,
+    "tau": 0.999,
+    "kkt_solver": "sparse_ldlt_eq_cond",
+}  # a third quicker than the defaults
 _PROXIMITY = 1e-9  # keeps a variable that no cost sees where it is
 
 
@@ -27,7 +32,7 @@ class Qp:
     """An element's candidate rows are its constraints, then its inner variables (for their bounds).
 
     `chosen` says for each block which of them to include. An inner variable that another element uses as an outer
-    one is a variable of the QP too, and its row is the equality that links the two.
+    one is a variable of the QP too, and its row is the equality that links the two; choosing it adds its bounds.
     """
 
     def __init__(self, program: Program, chosen: list[np.ndarray]) -> None:
@@ -36,6 +41,7 @@ class Qp:
         position = np.full(program.size + program.data_size, -1)
         position[self.variables] = np.arange(len(self.variables))
         self._outer, self._links, self._included = [], [], []
+        self._boxed = np.ones(len(self.variables), dtype=bool)
         hessian, matrix, ones, height = [], [], [], 0
         for block, rows in zip(program.blocks, chosen, strict=True):
             element = block.element
@@ -44,6 +50,7 @@ class Qp:
             inner = block.index[:, element.outer_size : element.outer_size + element.inner_size]
             links[:, links.shape[1] - element.inner_size :] = position[inner]
             included = rows | (links >= 0)
+            self._boxed[links[(links >= 0) & ~rows]] = False
             use = np.nonzero(included)[0]
             number = height + np.arange(len(use))
             hessian.append(np.broadcast_arrays(outer[:, :, None], outer[:, None, :]))
@@ -83,8 +90,8 @@ class Qp:
             a=self._matrix([*slopes, self._tail[0]]),
             lba=np.concatenate(lower),
             uba=np.concatenate(upper),
-            lbx=box[0][self.variables],
-            ubx=box[1][self.variables],
+            lbx=np.where(self._boxed, box[0][self.variables], -np.inf),
+            ubx=np.where(self._boxed, box[1][self.variables], np.inf),
         )
         found = self._solver.named
         if not self._solver.stats()["success"] or not np.isfinite(found["x"]).all():

@@ -28,6 +28,10 @@ class Sqp:
         self.condensers = [Condenser(each.element, each.count, exact) for each in program.blocks]
         self.quadratic = not exact and all(each.element.is_quadratic for each in program.blocks)
         self._qps: dict[bytes, Qp] = {}
+        self._outer = [
+            np.pad(b.index[:, : b.element.outer_size, None], ((0, 0), (0, 1), (0, 0)), constant_values=-1)
+            for b in program.blocks
+        ]
         self.forget()
 
     def forget(self) -> None:
@@ -39,7 +43,7 @@ class Sqp:
     ) -> Outcome:
         """One full step. `dynamics` replaces the first block's Jacobian; `converged` says that the QP was solved."""
         with np.errstate(all="ignore"):
-            found = self._direction(instance, weights, start, dynamics, self.quadratic)
+            found = self._direction(instance, weights, start, dynamics, multipliers=self.exact)
         iterate = found[0] if found else start
         costs = self.program.evaluate(iterate.variables, instance.data)[1]
         solved = found is not None and bool(np.isfinite(costs).all())
@@ -52,7 +56,7 @@ class Sqp:
         prices = np.zeros(self.program.row_count)
         for iteration in range(1, ITERATIONS + 1):
             with np.errstate(all="ignore"):
-                found = self._direction(instance, weights, current, None, self.quadratic)
+                found = self._direction(instance, weights, current, None, multipliers=True)
                 if found is None:
                     return Outcome(current, costs, False, _NO_STEP, iteration, infeasible=True)
                 full, curvature = found
@@ -78,18 +82,18 @@ class Sqp:
             return np.maximum(np.maximum(instance.row_lower - rows, rows - instance.row_upper), 0), costs
 
     def _direction(
-        self, instance: Instance, weights: np.ndarray, start: Iterate, dynamics: np.ndarray | None, free_first: bool
+        self, instance: Instance, weights: np.ndarray, start: Iterate, dynamics: np.ndarray | None, *, multipliers: bool
     ) -> tuple[Iterate, float] | None:
-        """The iterate after a full step, and the decrease that the step's curvature accounts for."""
+        """The iterate after a full step and, with `multipliers`, the decrease that its curvature accounts for."""
         program, variables = self.program, start.variables
         everything = np.concatenate([variables, instance.data])
-        multipliers = start.row_multipliers if self.exact else None
+        old = start.row_multipliers if self.exact else None
         try:
             parts = [
                 condense(
                     everything[block.index],
                     weights,
-                    0.0 if multipliers is None else multipliers[rows],
+                    0.0 if old is None else old[rows],
                     dynamics if block is program.blocks[0] else None,
                 )
                 for condense, block, rows in zip(self.condensers, program.blocks, program.rows, strict=True)
@@ -97,22 +101,22 @@ class Sqp:
             if self.exact:
                 for part in parts:
                     _mirror_negative_curvature(part)
-            step = self._constrained_step(instance, variables, parts, free_first)
+            step = self._constrained_step(instance, variables, parts)
             if step is None:
                 return None
+            moved = np.clip(variables + step.change, instance.lower, instance.upper)
+            if not multipliers:
+                return Iterate(moved), np.nan
             row_multipliers, curvature = self._recover(step, parts)
         except np.linalg.LinAlgError:
             return None
-        moved = np.clip(variables + step.change, instance.lower, instance.upper)
         return Iterate(moved, step.bound_multipliers, row_multipliers, weights), curvature
 
-    def _constrained_step(
-        self, instance: Instance, variables: np.ndarray, parts: list[Condensed], free_first: bool
-    ) -> Step | None:
+    def _constrained_step(self, instance: Instance, variables: np.ndarray, parts: list[Condensed]) -> Step | None:
         bounds = candidate_bounds(self.program, instance, variables)
         box = instance.lower - variables, instance.upper - variables
         equalities = [(low == high).any(axis=0) for low, high in bounds]
-        if free_first:
+        if self.quadratic:
             fixed = instance.lower == instance.upper
             free = np.where(fixed, box[0], -np.inf), np.where(fixed, box[1], np.inf)
             step = self._qp(equalities).solve(parts, bounds, free)
@@ -142,10 +146,7 @@ class Sqp:
     def _outer_steps(self, step: Step) -> list[np.ndarray]:
         """For each block, the e of `Condensed` as columns."""
         change = np.concatenate([step.change, np.zeros(self.program.data_size), [1.0]])
-        return [
-            change[np.pad(each.index[:, : each.element.outer_size], ((0, 0), (0, 1)), constant_values=-1)][:, :, None]
-            for each in self.program.blocks
-        ]
+        return [change[each] for each in self._outer]
 
     def _violated(self, step: Step, parts: list[Condensed], bounds: list[tuple[np.ndarray, np.ndarray]]) -> list:
         values = [(candidate_rows(part) @ e)[:, :, 0] for part, e in zip(parts, self._outer_steps(step), strict=True)]

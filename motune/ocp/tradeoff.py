@@ -35,7 +35,8 @@ class Tradeoff:
         self.starts = starts or (1 if problem.horizon else STATIC_STARTS)
         self.instance = formulation.nominal.copy()
         self.solves = self.iterations = 0
-        self._ipopt = Ipopt(formulation.program, len(self.names))
+        # Rows over the costs are dense, so weighted sums get a solver without them.
+        self._summing, self._bounding = Ipopt(formulation.program), Ipopt(formulation.program, len(self.names))
         self._guesses = Guesses(formulation) if isinstance(formulation, Transcription) else None
         self.eased = self._ease_soft_constraints()
 
@@ -56,7 +57,7 @@ class Tradeoff:
         weights = COST_SIZE * formulation.costs.unit(VIOLATION)
         best = None
         for number in range(max(self.starts, 3)):
-            outcome = self._ipopt.minimize(instance, weights, self.guess(number, 1 / self.sizes))
+            outcome = self._summing.minimize(instance, weights, self.guess(number, 1 / self.sizes))
             if best is None or (outcome.converged and (not best.converged or outcome.costs[-1] < best.costs[-1])):
                 best = outcome
             if best.converged and best.costs[VIOLATION] < 1e-6:
@@ -86,13 +87,22 @@ class Tradeoff:
         return Iterate(variables)
 
     def extrapolate(self, before: Iterate, last: Iterate) -> Iterate:
-        ahead = np.clip(2 * last.variables - before.variables, self.instance.lower, self.instance.upper)
-        # Stop short of a bound, where an interior-point method would be stuck.
-        crossed = (ahead == self.instance.lower) | (ahead == self.instance.upper)
-        return replace(last, variables=np.where(crossed, last.variables, ahead))
+        variables, bounds, rows, weights = (
+            2 * getattr(last, part) - getattr(before, part)
+            for part in ("variables", "bound_multipliers", "row_multipliers", "weights")
+        )
+        # Stop short of a bound, where an interior-point method would be stuck, and of a multiplier's change of sign.
+        inside = (self.instance.lower < variables) & (variables < self.instance.upper)
+        bounds = np.where(bounds * last.bound_multipliers > 0, bounds, last.bound_multipliers)
+        equality = self.instance.row_lower == self.instance.row_upper
+        rows = np.where(equality | (rows * last.row_multipliers > 0), rows, last.row_multipliers)
+        return Iterate(
+            np.where(inside, variables, last.variables), bounds, rows, weights if (weights >= 0).all() else last.weights
+        )
 
     def solve(self, subproblem: Subproblem, start: Iterate) -> Solution:
-        outcome, count = self._ipopt.solve(self.instance, subproblem, start), len(self.names)
+        ipopt, count = self._bounding if len(subproblem.rows) else self._summing, len(self.names)
+        outcome = ipopt.solve(self.instance, subproblem, start)
         self.solves, self.iterations = self.solves + 1, self.iterations + outcome.iterations
         weights = np.zeros(count) if outcome.iterate.weights is None else outcome.iterate.weights[:count]
         return Solution(outcome.costs[:count], weights, outcome.converged, outcome.message, outcome.iterate)

@@ -14,10 +14,13 @@ def hypervolume(points: np.ndarray) -> float:
 
 
 def spacing(points: np.ndarray) -> float | None:
-    """The standard deviation of the distances to the nearest neighbour. 0 is perfectly even."""
-    from pymoo.indicators.spacing import SpacingIndicator
+    """The standard deviation of the city-block distances to the nearest neighbour. 0 is perfectly even.
 
-    return float(SpacingIndicator()(points)) if len(points) > 2 else None
+    It is pymoo's SpacingIndicator, whose import alone takes longer than ten points of a front.
+    """
+    if len(points) < 3:
+        return None
+    return float(np.std([np.partition(np.abs(points - each).sum(axis=1), 1)[1] for each in points]))
 
 
 def widest_gap(points: np.ndarray) -> float | None:

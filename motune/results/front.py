@@ -124,9 +124,8 @@ def trade_offs(names: Sequence[str], values: Sequence[float], weights: Sequence[
     found = []
     for i, j in combinations(range(len(names)), 2):
         if weights[i] > 0 and weights[j] > 0 and values[i] and values[j]:
-            found.append(
-                f"1 % better {names[i]} costs {abs(weights[i] * values[i] / (weights[j] * values[j])):.2g} % {names[j]}"
-            )
+            price = float(f"{abs(weights[i] * values[i] / (weights[j] * values[j])):.2g}")
+            found.append(f"1 % better {names[i]} costs {price:g} % {names[j]}")
     return found
 
 

@@ -178,7 +178,9 @@ def _setpoint(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
     scales = dict(zip(problem.setpoints, equations.row_sizes(equations.signals(problem.setpoints)), strict=True))
     off = {name: abs(target.values[name] - value) / scales[name] for name, value in problem.setpoints.items()}
     answers["setpoint_is_steady"] = bool(max(off.values()) <= 1e-3)  # set points are typed with a few digits
-    inputs = ", ".join(f"{name} = {target.values[name]:.5g}" for name in names(problem.model.inputs))
+    inputs = ", ".join(
+        f"{each.name} = {_rounded(target.values[each.name], each.scale):.5g}" for each in problem.model.inputs
+    )
     nearest = ", ".join(f"{name} = {target.values[name]:.6g}" for name in problem.setpoints if off[name] > 1e-6)
     if answers["setpoint_is_steady"]:
         near = f" (to 0.1 %: {nearest})" if nearest else ""
@@ -196,6 +198,11 @@ def _setpoint(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
         )
     there = problem.model.starting_at({name: target.values[name] for name in problem.model.by_name})
     yield from _dynamics(replace(problem, model=there), there, "the set point", answers)
+
+
+def _rounded(value: float, scale: float | None) -> float:
+    """Without the digits that are only the solver's tolerance."""
+    return 0.0 if abs(value) < 1e-7 * (scale or 1) else value
 
 
 def _scenarios(case: Case) -> Iterator[Line]:

@@ -126,6 +126,8 @@ def _notices(tuned: tunings.Tuned, problem: Problem) -> Iterator[str]:
     if tuned.tuning.variables:
         fixed = ", ".join(f"{name} = {value:.6g}" for name, value in tuned.tuning.variables.items())
         yield f"The design is fixed at the tuning's own: {fixed}."
+    if settings.kind == "rti":
+        yield "The export solves each sample to convergence, where the case's controller takes one real-time iteration."
     if settings.starts > 1:
         yield "controller.starts is not part of the export, which tries a second start only after a failed solve."
     if beyond := [what for _, what in targets.beyond_one_problem(problem, settings)]:

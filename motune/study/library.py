@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from motune.case.case import read_case
-from motune.case.schema import CaseFile
+from motune.case.json_schema import json_schema
 from motune.case.shipped import shipped_cases
 from motune.errors import InputError, Mistake, suggest
 from motune.files.write import create
@@ -38,17 +38,4 @@ def new(path: str | Path, *, source: str = "van_de_vusse") -> tuple[Path, ...]:
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of a case file, with which editors complete and check its keys."""
-
-    def cleaned(node: Any) -> Any:
-        """TOML has no null, and JSON no infinity."""
-        if isinstance(node, list):
-            return [cleaned(each) for each in node if each != {"type": "null"}]
-        if isinstance(node, dict):
-            return {
-                key: cleaned(each)
-                for key, each in node.items()
-                if key != "default" or each not in (None, float("inf"), -float("inf"))
-            }
-        return node
-
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **cleaned(CaseFile.model_json_schema())}
+    return json_schema()

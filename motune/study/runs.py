@@ -71,11 +71,19 @@ def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[str]:
                 f"to {values.max():.5g}; the identified model is not to be trusted there."
             )
     if short := int((columns.get("controller.decrease_ratio", np.ones(1)) <= 0).sum()):
-        yield f"The horizon is too short: in {short} step(s) the terminal cost does not decrease under its own linear law."
+        yield (
+            f"The horizon is too short: in {short} step(s) the terminal cost does not decrease under its own "
+            "linear law."
+        )
     if missed := trace.counts["set point out of reach"]:
-        targets = {name[7:]: each[np.isfinite(each)][-1] for name, each in columns.items() if name.startswith("target.")}
+        targets = {
+            name[7:]: each[np.isfinite(each)][-1] for name, each in columns.items() if name.startswith("target.")
+        }
         last = ", ".join(f"{name} = {value:.6g}" for name, value in targets.items())
-        yield f"In {missed} step(s) the set point was out of reach, and the target was the nearest steady state (at the end {last})."
+        yield (
+            f"In {missed} step(s) the set point was out of reach, "
+            f"and the target was the nearest steady state (at the end {last})."
+        )
     if better := trace.counts["better optimum found"]:
         yield f"The problem has local optima: in {better} step(s) another start found a better plan, which was used."
 

@@ -135,7 +135,7 @@ def test_csv_keeps_formula_signs_as_text():
 @pytest.mark.parametrize(
     ("changes", "key"),
     [
-        ({"controller": {"kind": "rti"}}, "controller.kind"),
+        ({"controller": {"kind": "npl"}}, "controller.kind"),
         ({"controller": {"target": True}}, "controller.target"),
         ({"controller": {"terminal": "riccati"}}, "controller.terminal"),
         ({"controller": {"delay": True}}, "controller.delay"),

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from tests.identify.plants import POLYMER_BOUNDS, POLYMER_STEP, polymer_reactor, rmse, valve_and_pipe
 
 from motune.errors import InputError
 from motune.fitting import excitation, fit
 from motune.fitting.law import Regression, Structure
+from tests.fitting.plants import POLYMER_BOUNDS, POLYMER_STEP, polymer_reactor, rmse, valve_and_pipe
 
 
 def levels(samples, seed=0, hold=(3, 15)):

@@ -131,11 +131,18 @@ def test_an_undetectable_model_is_refused_with_the_cause(changes, words):
 
 def test_zero_offset_on_the_reactor_under_mismatch():
     reactor = tomllib.loads(shipped_cases()["van_de_vusse"].read_text(encoding="utf-8"))
+    # The plant's steady state at F = 25 and Qk = -3000, well inside the bounds.
     case = changed(
-        reactor, setpoints={"Cb": 0.95, "Cc": 0.55}, horizon={"intervals": 15}, controller={"weights": [1, 1]}
+        reactor, setpoints={"Cb": 0.95222, "Cc": 0.43445}, horizon={"intervals": 15}, controller={"weights": [1, 1]}
     )
     case = changed(case, regularization={"moves": {"F": 1e-4, "Qk": 1e-9}}, scenarios={"mismatch": {"duration": 8000}})
-    offset_free = changed(case, measurements=["Cb", "Cc"], estimator={"output_disturbances": {"Cb": 0.01, "Cc": 0.01}})
-    plain, corrected = (run(each, scenarios="mismatch")[0].metrics for each in (case, offset_free))
-    assert plain["final_offset.Cb"] > 1e-3
-    assert max(corrected["final_offset.Cb"], corrected["final_offset.Cc"]) < 2e-5
+
+    def offset(**tables):
+        metrics = run(changed(case, **tables), scenarios="mismatch", controllers="rti")[0].metrics
+        return max(metrics["final_offset.Cb"], metrics["final_offset.Cc"])
+
+    assert offset() > 5e-3
+    # Cb and Cc answer the inputs almost alike, so the last of an output disturbance's offset goes slowly.
+    assert offset(measurements=["Cb", "Cc"], estimator={"output_disturbances": {"Cb": 0.01, "Cc": 0.01}}) < 2e-4
+    aimed = {"target": True, "terminal": "riccati"}
+    assert offset(measurements=["Cb", "Cc"], estimator={"parameters": {"k30": 1e8}}, controller=aimed) < 1e-8

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pymoo.indicators.spacing import SpacingIndicator
 
 import motune
+from motune.pareto import indicators
 from tests.small_cases import ACADO, PARABOLAS, ball, changed, static, values
 
 ALL = ["ws", "nbi", "ennc", "nnc"]
@@ -149,3 +151,11 @@ def test_the_front_survives_rescaling_shifting_negating_and_reordering(data, cou
         weights = np.array(point.weights)[np.argsort(order)] * np.abs(factors)
         assert back == pytest.approx(twin.objectives, abs=1e-4)
         assert weights / weights.sum() == pytest.approx(twin.weights, abs=1e-4)
+
+
+def test_indicators():
+    points = np.random.default_rng(0).random((20, 3))
+    assert indicators.spacing(points) == pytest.approx(SpacingIndicator()(points))
+    stairs = np.array([[0, 1], [0.1, 0.6], [1, 0]])
+    assert indicators.hypervolume(stairs) == pytest.approx(0.1 * 0.1 + 0.9 * 0.5 + 0.1 * 1.1)
+    assert indicators.widest_gap(stairs[[2, 0, 1]]) == pytest.approx(np.hypot(0.9, 0.6))
