@@ -14,7 +14,7 @@ from motune.model.analysis import algebraic_rank_defect, start_values, undefined
 from motune.model.expression import Expression, Number, minus
 from motune.model.model import Model, names
 from motune.ocp.problem import Constraint, Horizon, Objective, Problem, Terms
-from motune.ocp.transcription import variable_count
+from motune.ocp.transcription import oversize
 
 STEADY = "steady"  # as a set point: the value in the steady state that meets the others
 
@@ -176,9 +176,8 @@ def _time_varying(model: Model) -> set[str]:
 def check_problem(problem: Problem, keys: Mapping[str, str], scope: Scope) -> None:
     """What can only be asked of a case that is otherwise sound."""
     model = problem.model
-    if problem.horizon and variable_count(problem) > limits.DECISION_VARIABLES:
-        message = f"the problem passes the limit of {limits.DECISION_VARIABLES:,} variables. Use fewer intervals"
-        scope.fail("horizon.intervals", message)
+    if problem.horizon and (excess := oversize(problem)):
+        scope.fail("horizon.intervals", excess)
     for name in algebraic_rank_defect(model) if model.algebraics else []:
         scope.fail(
             keys[name],

@@ -38,6 +38,8 @@ class Scenarios:
 
     def _names(self, key: str, table: Any, *kinds: str) -> dict[str, Any]:
         table = table if isinstance(table, Mapping) else dict.fromkeys(table)
+        if not table:
+            return {}
         what = " or ".join(f"in [{kind}]" for kind in kinds)
         return {each.name: each for each in self.scope.named(key, table, self.scope.of_kinds(*kinds), what)}
 

@@ -47,7 +47,7 @@ class Scope:
 
     def fail(self, key: str, message: str) -> None:
         related = (key == each or key.startswith(each + ".") or each.startswith(key + ".") for each in self._excused)
-        if not any(related) and Mistake(key, message) not in self.mistakes:
+        if (self.context.nodes_left < 0 or not any(related)) and Mistake(key, message) not in self.mistakes:
             self.mistakes.append(Mistake(key, message))
         if len(self.mistakes) >= _MOST_MISTAKES or self.context.nodes_left < 0:
             self.check()
@@ -79,6 +79,11 @@ class Scope:
             self.fail(key, str(error))
             self._lost_names.add(name)
             return []
+        self.context.nodes_left -= len(values)
+        if self.context.nodes_left < 0:
+            self.fail(
+                key, f"the case's ranges pass the limit of {limits.EXPRESSION_NODES:,} symbols. Use a smaller model"
+            )
         return [Entry(element_name(name, i), key, value, {index: i}, i - values[0], len(values)) for i in values]
 
     def declare(self, kind: str, table: Mapping[str, T]) -> list[Entry[T]]:

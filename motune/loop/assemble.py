@@ -26,6 +26,7 @@ from motune.model.analysis import start_values
 from motune.model.model import column, names
 from motune.ocp.problem import Problem
 from motune.ocp.target import resting_state
+from motune.ocp.transcription import oversize
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,8 @@ class Assembly:
             )
         if _needs_target(self.phase.controller) and not belief.problem.tracked:
             raise self._refuse("controller", "a target, a Riccati terminal cost and lqg need a `track` term. Add one")
+        if excess := oversize(controller_problem(belief.problem, self.phase.controller)):
+            raise self._refuse("controller.intervals", excess)
         if self.kind in ("none", "dmc"):
             return []
         spread = deviations(belief, settings, self.experiment.scenario)

@@ -48,7 +48,7 @@ def simulate(experiment: Experiment) -> Trace:
     trace = Trace(experiment)
     try:
         _Loop(experiment.started(), trace).run()
-    except SolveError as error:
+    except (SolveError, np.linalg.LinAlgError) as error:
         trace.gave_up = str(error)
     return trace
 

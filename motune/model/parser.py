@@ -253,7 +253,7 @@ class _Parser:
 
     def arguments_left(self) -> int:
         depth = commas = 0
-        for token in self.tokens[self.position :]:
+        for token in map(self.tokens.__getitem__, range(self.position, len(self.tokens))):
             depth += (token.text == "(") - (token.text == ")")
             commas += token.text == "," and depth == 0
             if depth < 0:

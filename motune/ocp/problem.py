@@ -8,7 +8,18 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from motune.model.expression import Expression, Name, Number, minus, number_text, substitute
+from motune.model.expression import (
+    ZERO,
+    Chain,
+    Expression,
+    Name,
+    Number,
+    children,
+    minus,
+    names_in,
+    number_text,
+    substitute,
+)
 from motune.model.model import Model, names
 from motune.model.scaling import with_scales
 from motune.model.symbolic import numeric_value
@@ -128,6 +139,19 @@ class Problem:
             return self.timing.step.value
         values = self.model.parameter_values() | {each.name: each.initial for each in self.model.variables}
         return numeric_value(self.timing.step, values)
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """The bounds of single signals, whether written as bounds or as path constraints such as `y <= 3`."""
+        model, values = self.model, self.model.parameter_values()
+        found = {name: (each.min, each.max) for name, each in model.by_name.items()}
+        for each in (each for each in self.constraints if not each.final and not each.equality):
+            difference = isinstance(each.expression, Chain) and each.expression.operators == "-"
+            below, above = children(each.expression) if difference else (each.expression, ZERO)
+            for signal, level, is_upper in ((below, above, True), (above, below, False)):
+                if isinstance(signal, Name) and signal.name not in values and set(names_in(level)) <= values.keys():
+                    (low, high), value = found.get(signal.name, (-math.inf, math.inf)), numeric_value(level, values)
+                    found[signal.name] = (low, min(high, value)) if is_upper else (max(low, value), high)
+        return found
 
     def scaled(self) -> Problem:
         step = self.step if self.horizon else 1.0

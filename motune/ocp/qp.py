@@ -12,7 +12,13 @@ from motune.ocp.condense import Condensed
 from motune.ocp.ipopt import sparsity_of
 from motune.ocp.program import Instance, Program
 
-_OPTIONS = {"eps_abs": 1e-8, "eps_rel": 1e-9, "eps_duality_gap_abs": 1e-9, "eps_duality_gap_rel": 1e-9, "max_iter": 80}
+_OPTIONS: dict[str, object] = {
+    "eps_abs": 1e-8,
+    "eps_rel": 1e-9,
+    "eps_duality_gap_abs": 1e-9,
+    "eps_duality_gap_rel": 1e-9,
+    "max_iter": 80,
+}
 _OPTIONS |= {
     "preconditioner_iter": 3,
     "tau": 0.999,

@@ -93,9 +93,10 @@ class Tradeoff:
         )
         # Stop short of a bound, where an interior-point method would be stuck, and of a multiplier's change of sign.
         inside = (self.instance.lower < variables) & (variables < self.instance.upper)
-        bounds = np.where(bounds * last.bound_multipliers > 0, bounds, last.bound_multipliers)
+        old_bounds, old_rows = np.asarray(last.bound_multipliers), np.asarray(last.row_multipliers)
+        bounds = np.where(bounds * old_bounds > 0, bounds, old_bounds)
         equality = self.instance.row_lower == self.instance.row_upper
-        rows = np.where(equality | (rows * last.row_multipliers > 0), rows, last.row_multipliers)
+        rows = np.where(equality | (rows * old_rows > 0), rows, old_rows)
         return Iterate(
             np.where(inside, variables, last.variables), bounds, rows, weights if (weights >= 0).all() else last.weights
         )

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from motune import limits
-from motune.errors import InputError, Mistake
 from motune.model.buffered import Buffered
 from motune.model.model import column, names
 from motune.ocp.collocation import DEGREE
@@ -18,20 +17,33 @@ from motune.ocp.program import Block, Instance, Iterate, Layout, Program, side_b
 from motune.ocp.stages import End, Stage
 
 
+def _inner_count(problem: Problem) -> int:
+    model = problem.model
+    return (1 if model.discrete else DEGREE * (problem.timing.elements or 1)) * (
+        len(model.states) + len(model.algebraics)
+    )
+
+
 def variable_count(problem: Problem) -> int:
     model, horizon = problem.model, problem.timing
-    points = 1 if model.discrete else DEGREE * (horizon.elements or 1)
-    inner = points * (len(model.states) + len(model.algebraics))
-    return horizon.intervals * inner + len(horizon.moves_at) * len(model.inputs) + len(model.variables)
+    return horizon.intervals * _inner_count(problem) + len(horizon.moves_at) * len(model.inputs) + len(model.variables)
+
+
+def oversize(problem: Problem) -> str | None:
+    """Which limit the problem passes, if any, with the remedy."""
+    if variable_count(problem) > limits.DECISION_VARIABLES:
+        return f"the problem passes the limit of {limits.DECISION_VARIABLES:,} variables. Use fewer intervals"
+    if problem.timing.intervals * _inner_count(problem) ** 2 > limits.DENSE_ENTRIES:
+        return (
+            f"the problem passes the limit of {limits.DENSE_ENTRIES:,} matrix entries. Use fewer intervals or elements"
+        )
+    return None
 
 
 class Transcription(Formulation):
     """The initial state, the previous input, and each interval's parameters and set points are data."""
 
     def __init__(self, problem: Problem, free: Sequence[str] = (), *, terminal: bool = False) -> None:
-        if variable_count(problem) > limits.DECISION_VARIABLES:
-            message = f"the problem passes the limit of {limits.DECISION_VARIABLES:,} variables. Use fewer intervals"
-            raise InputError(Mistake("horizon.intervals", message))
         super().__init__(problem, free)
         self.x_scale, self.z_scale, self.u_scale, self.v_scale = (column(each, "scale") for each in self.model.groups)
         self.stage, self.end = Stage(self.costs), End(self.costs, terminal)

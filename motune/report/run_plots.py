@@ -52,7 +52,7 @@ def plot_runs(validation: Validation, scenario: str | None = None) -> Figure:
         axes.margins(x=0.01)
         sheet.label(axes, with_unit("time", validation.time_unit), panel.label)
         for bound in panel.bounds:
-            sheet.level(axes, bound, BOUND, "bound of the case")
+            sheet.level(axes, bound, BOUND, "bound")
     _draw_events(sheet, view, validation.time_unit)
     sheet.notes += view.notes
     if scenario is None and len(validation.scenarios) > 1:

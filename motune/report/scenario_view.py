@@ -74,7 +74,9 @@ def scenario_view(validation: Validation, scenario: str, samples: int) -> Scenar
     seed = min(everything, key=_badness).seed if everything else 0
     lines = [next((run for run in groups[label] if run.seed == seed), groups[label][0]) for label in chosen]
     panels, notes = (
-        _panels(validation, _columns(validation, max(lines, key=lambda run: run.steps))) if lines else ([], [])
+        _panels(validation, scenario, _columns(validation, max(lines, key=lambda run: run.steps)))
+        if lines
+        else ([], [])
     )
     most_seeds, spread = _MOST_RUNS // max(len(lines), 1), False
     for run in lines:
@@ -119,19 +121,24 @@ def _column(signal: str) -> str:
     return "signal.time" if signal == "time" else signal
 
 
-def _panels(validation: Validation, columns: Columns) -> tuple[list[Panel], list[str]]:
+def _panels(validation: Validation, scenario: str, columns: Columns) -> tuple[list[Panel], list[str]]:
     if not len(columns["time"]):
         return [], []
+    bounds = validation.bounds.get(scenario, {})
     signals = [
         each
         for each in validation.signals
         if _column(each.name) in columns
         and each.kind != "variable"
-        and (each.kind != "definition" or any(f"{kind}.{each.name}" in columns for kind in ("setpoint", "measured")))
+        and (
+            each.kind != "definition"
+            or each.name in bounds
+            or any(f"{kind}.{each.name}" in columns for kind in ("setpoint", "measured"))
+        )
     ]
     shown, units = leading_signals(signals, _MOST_SIGNALS), {each.name: each.unit for each in validation.signals}
     panels = [
-        Panel(with_unit(s.name, s.unit), _column(s.name), stairs=s.kind == "input", bounds=(s.min, s.max))
+        Panel(with_unit(s.name, s.unit), _column(s.name), stairs=s.kind == "input", bounds=bounds.get(s.name, ()))
         for s in shown
     ]
     estimated = [name.removeprefix("estimate.") for name in columns if name.startswith("estimate.")]

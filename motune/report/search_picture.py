@@ -2,42 +2,29 @@
 
 from __future__ import annotations
 
-import io
-import warnings
 from itertools import combinations
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
+from motune.report.look import BLUE, GREY, RED
+from motune.report.sheet import Sheet, png
 from motune.results.search import PREFIX, Score, Search
 
-_KEPT, _MISSED, _TRIED = "#0072b2", "#d55e00", "#a0a0a0"
 _GOALS_SHOWN = 4
 
 
-def search_figure(search: Search) -> Figure:
+def search_picture(search: Search) -> bytes:
     """A panel for each pair of goals. A single goal is drawn over the generations."""
     pairs = list(combinations(range(min(len(search.goals), _GOALS_SHOWN)), 2)) or [(-1, 0)]
-    columns = min(len(pairs), 3)
-    rows = len(pairs) // columns
-    figure = Figure(figsize=(2.5 + 4 * columns, 1.2 + 3.6 * rows), layout="constrained")
-    for axes, pair in zip(figure.subplots(rows, columns, squeeze=False).flat, pairs, strict=True):
-        _panel(axes, search, list(pair))
-    figure.suptitle(search.title, parse_math=False, wrap=True)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
-    return figure
+    sheet = Sheet(f"{search.title}: search", len(pairs), size=(3.4, 2.8))
+    for axes, pair in zip(sheet.panels, pairs, strict=True):
+        _panel(sheet, axes, search, list(pair))
+    return png(sheet.finished())
 
 
-def search_picture(search: Search) -> bytes:
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a title may be in any script
-        search_figure(search).savefig(content, format="png", dpi=130)
-    return content.getvalue()
-
-
-def _panel(axes: Any, search: Search, pair: list[int]) -> None:
+def _panel(sheet: Sheet, axes: Axes, search: Search, pair: list[int]) -> None:
     """Column −1 of every row is the generation."""
     names = [*(each.name for each in search.goals), "generation"]
     last = 1 + max(each.generation for each in search.trials)
@@ -47,26 +34,28 @@ def _panel(axes: Any, search: Search, pair: list[int]) -> None:
 
     def scatter(rows: list[np.ndarray], label: str, **style: Any) -> None:
         if rows:
-            axes.plot(*np.transpose(rows), linestyle="", label=label, **style)
+            sheet.draw(axes, np.array(rows)[:, 0], np.array(rows)[:, 1], {"linestyle": "", **style}, label)
 
     tried = [(each, np.array([*each.values, each.generation + 1])[pair]) for each in search.trials if each.values]
-    scatter([at for each, at in tried if each.feasible], "tried", marker=".", color=_TRIED)
-    scatter([at for each, at in tried if not each.feasible], "tried, infeasible", marker="x", color=_TRIED, ms=4)
+    scatter([at for each, at in tried if each.feasible], "tried", marker=".", color=GREY)
+    scatter([at for each, at in tried if not each.feasible], "tried, infeasible", marker="x", color=GREY, markersize=4)
     searched, fresh = ([place(getattr(each, seeds)) for each in search.points] for seeds in ("searched", "fresh"))
-    scatter(searched, "kept, on the search's seeds", marker="o", color=_KEPT, fillstyle="none")
-    for missed, label, colour in ((False, "on fresh seeds", _KEPT), (True, "on fresh seeds, infeasible", _MISSED)):
+    scatter(searched, "kept, on the search's seeds", marker="o", color=BLUE, fillstyle="none")
+    for missed, label, colour in ((False, "on fresh seeds", BLUE), (True, "on fresh seeds, infeasible", RED)):
         rows = [at for each, at in zip(search.points, fresh, strict=True) if bool(each.fresh.shortfall) == missed]
         scatter(rows, label, marker="s" if missed else "o", color=colour)
     for point, before, after in zip(search.points, searched, fresh, strict=True):
-        axes.plot(*np.transpose([before, after]), color=_KEPT, linewidth=0.6)
+        axes.plot(*np.transpose([before, after]), color=BLUE, linewidth=0.6)
         if np.isfinite(after).all():
-            axes.annotate(point.id.removeprefix(PREFIX), after, xytext=(4, 4), textcoords="offset points", fontsize=8)
+            axes.annotate(
+                point.id.removeprefix(PREFIX), tuple(after), xytext=(4, 4), textcoords="offset points", fontsize=8
+            )
     shown = np.array([*(at for _, at in tried), *searched, *fresh])
     for side, column, values in zip("xy", pair, shown.T, strict=True):
-        getattr(axes, f"set_{side}label")(names[column], parse_math=False)
         finite = values[np.isfinite(values)]
         if column < 0:
-            axes.locator_params(axis=side, integer=True)
+            axes.locator_params(axis="x", integer=True)
         elif finite.size and 30 * finite.min() < finite.max() < 1e5 * finite.min():  # poor tunings would hide the rest
             getattr(axes, f"set_{side}scale")("log")
-    axes.grid(alpha=0.25)
+            getattr(axes, f"{side}axis").set_major_formatter("{x:g}")
+    sheet.label(axes, names[pair[0]], names[pair[1]])

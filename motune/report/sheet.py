@@ -124,6 +124,7 @@ def _styled(axes: Axes) -> Axes:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.get_offset_text().set_fontsize(8)
+    axes.yaxis.get_offset_text().set_horizontalalignment("right")  # events are numbered above the panel
     return axes
 
 

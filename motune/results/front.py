@@ -31,7 +31,7 @@ class Point(Frozen):
     variables: dict[str, float] = {}  # time-invariant decision variables
     values: dict[str, float | None] = {}  # every signal, in a static or steady-state problem
     time: Values = ()
-    trajectory: dict[str, tuple[float | None, ...]] = {}  # states, inputs and signals with a set point
+    trajectory: dict[str, tuple[float | None, ...]] = {}  # variables, and definitions with a set point or a limit
 
 
 class Indicators(Frozen):

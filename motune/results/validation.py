@@ -83,6 +83,7 @@ class Validation(Result):
     signals: tuple[Signal, ...]
     horizon: float  # the length of the front's horizon
     scenarios: tuple[str, ...]
+    bounds: dict[str, dict[str, Values]] = {}  # by scenario and signal: those in force at some time of the run
     candidates: tuple[Candidate, ...]
     requirements: dict[str, dict[str, float]] = {}  # by scenario
     meeting_requirements: tuple[str, ...] | None = None  # in every scenario; None if the case states none

@@ -121,21 +121,18 @@ def heading(
 
 
 def described_signals(problem: Problem) -> list[Signal]:
-    model, found = problem.model, {}
-    for kind, group in zip(("state", "algebraic", "input", "variable"), model.groups, strict=True):
-        for each in group:
-            found[each.name] = {"kind": kind} | {
-                s: b for s, b in (("min", each.min), ("max", each.max)) if math.isfinite(b)
-            }
+    model, limits = problem.model, problem.limits()
+    groups = zip(("state", "algebraic", "input", "variable"), model.groups, strict=True)
+    kinds = {each.name: kind for kind, group in groups for each in group}
     return [
         Signal.model_validate(
-            found.get(name, {"kind": "definition"})
-            | {
-                "name": name,
-                "unit": model.unit(name),
-                "setpoint": problem.setpoints.get(name),
-                "tracked": name in problem.tracked,
+            {
+                side: each
+                for side, each in zip(("min", "max"), limits.get(name, ()), strict=False)
+                if math.isfinite(each)
             }
+            | {"name": name, "kind": kinds.get(name, "definition"), "unit": model.unit(name)}
+            | {"setpoint": problem.setpoints.get(name), "tracked": name in problem.tracked}
         )
         for name in dict.fromkeys([*model.signals, *model.by_name])
     ]

@@ -14,7 +14,7 @@ from motune.model.model import names
 from motune.ocp.mesh import TOLERANCE, MeshCheck, MeshError
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff, unmet_constraints
-from motune.ocp.transcription import TIME, Transcription, variable_count
+from motune.ocp.transcription import TIME, Transcription, oversize, variable_count
 from motune.pareto.problem import Solution
 from motune.pareto.verify import Verdict
 from motune.results.front import Point
@@ -42,7 +42,7 @@ def as_point(
         }
         fields["variables"] = {key: plain[key][0] for key in names(model.variables)}
         if problem.horizon:
-            shown = {*model.by_name, *problem.setpoints}
+            shown = {*problem.limits(), *problem.setpoints}
             fields |= {"time": plain[TIME], "trajectory": {key: plain[key] for key in model.signals if key in shown}}
         else:
             fields["values"] = {key: values[0] for key, values in plain.items()}
@@ -80,7 +80,7 @@ def finer(problem: Problem, error: MeshError, tolerance: float = TOLERANCE) -> P
     if error.largest <= tolerance or elements >= MOST_ELEMENTS:
         return None
     refined = problem.with_elements(2 * elements)
-    return refined if variable_count(refined) <= limits.DECISION_VARIABLES // 10 else None
+    return None if oversize(refined) or variable_count(refined) > limits.DECISION_VARIABLES // 10 else refined
 
 
 def mesh_warning(error: MeshError, elements: int) -> list[str]:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
+import casadi
 import numpy as np
 from pydantic import ValidationError
 
@@ -18,7 +20,6 @@ from motune.loop.verdict import judge
 from motune.ocp.problem import digest
 from motune.results.validation import Event, Run
 from motune.study.jobs import Workers
-from motune.version import __version__
 
 _MOST_EVENTS = 200
 
@@ -88,6 +89,17 @@ def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[str]:
         yield f"The problem has local optima: in {better} step(s) another start found a better plan, which was used."
 
 
+@cache
+def _engine() -> str:
+    """A saved run is reused only by the code that made it, which a version number alone does not tell."""
+    package = Path(__file__).parent.parent
+    sources = [
+        Path(__file__),
+        *(path for floor in ("model", "ocp", "loop") for path in sorted((package / floor).rglob("*.py"))),
+    ]
+    return digest(casadi.__version__, [path.read_bytes() for path in sources])
+
+
 class Archive:
     """Runs by their experiment. With a folder, each is two files: its record and, unless `light`, its trajectory."""
 
@@ -104,7 +116,7 @@ class Archive:
         def missing() -> Iterator[tuple[str, Experiment]]:
             for number, experiment in enumerate(experiments):
                 same = experiment if experiment.scenario.random else replace(experiment, seed=0)
-                name = f"{self.subfolder}/{file_name(same.scenario.name)}-{digest(same, __version__)}"
+                name = f"{self.subfolder}/{file_name(same.scenario.name)}-{digest(same, _engine())}"
                 known = name in askers
                 askers.setdefault(name, []).append((number, experiment.seed))
                 if not known and (run := self._load(name)):

@@ -114,6 +114,9 @@ def validate(
         signals=tuple(context.described_signals(problem)),
         horizon=problem.step * problem.timing.intervals,
         scenarios=tuple(names),
+        bounds={
+            name: _bounds(next(e.experiment for e in entries if e.experiment.scenario.name == name)) for name in names
+        },
         candidates=tuple(candidates),
         requirements=required,
         meeting_requirements=tuple(each.label for each in candidates if each.label not in failing)
@@ -178,6 +181,14 @@ def checked(case: Case, experiments: Sequence[Experiment]) -> list[str]:
                 f"In scenario {name} the controller's cost differs from the front's, by {' and '.join(differences)}."
             )
     return notices
+
+
+def _bounds(experiment: Experiment) -> dict[str, tuple[float, ...]]:
+    found: dict[str, set[float]] = {}
+    for phase in experiment.phases():
+        for name, sides in phase.applied(experiment.plant).limits().items():
+            found.setdefault(name, set()).update(filter(np.isfinite, sides))
+    return {name: tuple(sorted(levels)) for name, levels in found.items() if levels}
 
 
 def _tunings(

@@ -64,6 +64,11 @@ def scenario(**table):
             "2 values",
         ),
         ({"states": {"y[1..2]": 0}, "derivatives": {"y[1..2]": "y[i-1]"}}, "derivatives.y[1..2]", "unknown name 'y_0'"),
+        (
+            {"states": {"y[1..400]": 0}, "derivatives": {"y[1..400]": "0"}, "horizon": {"elements": 9}},
+            "horizon.intervals",
+            "limit",
+        ),
         ({"format": 2}, "format", "Upgrade"),
         ({"controller": {"kind": "pid"}}, "controller.kind", "'nmpc', 'rti'"),
         ({"controller": {"weights": [1]}}, "controller.weights", "needs 2 weights"),
