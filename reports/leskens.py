@@ -119,5 +119,10 @@ def maximizing(lab: Lab) -> Study:
     ]
     runs, panels = {"no back-off": tight, "back-off": backed}, {"S": "steam [kg/s]", "Fw": "waste feed [kg/s]"}
     return Study(
-        rows, {"maximize": lambda: overlay("Maximising under a steam limit of 18 kg/s", runs, panels, "min", 60)}
+        rows,
+        {
+            "maximize": lambda: overlay(
+                "Maximising under a steam limit of 18 kg/s", runs, panels, "min", 60, tracking=False
+            )
+        },
     )

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def overlay(title: str, runs: Mapping[str, Loop], panels: Mapping[str, str], time: str, per: float = 1) -> Figure:
+def overlay(
+    title: str, runs: Mapping[str, Loop], panels: Mapping[str, str], time: str, per: float = 1, *, tracking: bool = True
+) -> Figure:
     """A panel for each column in `panels`, under its label. `per` converts the case's time to the unit `time`."""
     from motune.report.look import DISTINCT
     from motune.report.sheet import SET_POINT, Sheet
@@ -21,10 +23,18 @@ def overlay(title: str, runs: Mapping[str, Loop], panels: Mapping[str, str], tim
     sheet, first = Sheet(title, len(panels), size=(2.7, 1.9)), next(iter(runs.values()))
     for axes, (name, label) in zip(sheet.panels, panels.items(), strict=True):
         steps = "steps-post" if f"travel.{name}" in first.run.metrics else "default"
-        for colour, (legend, run) in zip(DISTINCT, runs.items(), strict=False):
-            sheet.draw(axes, run["time"] / per, run[name], {"color": colour, "lw": 1.3, "drawstyle": steps}, legend)
-        if f"setpoint.{name}" in first.columns and steps == "default":
-            sheet.draw(axes, first["time"] / per, first[f"setpoint.{name}"], SET_POINT, "set point")
+        for i, (legend, run) in enumerate(runs.items()):
+            width = 2.2 - 1.2 * (i + 1) / len(runs) if i else 2.2  # ever thinner, so that equal runs all show
+            style = {"color": DISTINCT[i], "linewidth": width, "drawstyle": steps}
+            sheet.draw(axes, run["time"] / per, run[name], style, legend)
+        if tracking and f"setpoint.{name}" in first.columns and steps == "default":
+            sheet.draw(
+                axes,
+                first["time"] / per,
+                first[f"setpoint.{name}"],
+                SET_POINT | {"drawstyle": "steps-post"},
+                "set point",
+            )
         sheet.label(axes, f"time [{time}]", label)
     return sheet.finished()
 

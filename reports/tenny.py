@@ -115,7 +115,7 @@ def spring(lab: Lab) -> Study:
     (forward,) = lab.loops(variant(SPRING, brief | {"states.v.min": 0}), "single-start")
     known = {
         "N = 200, one start": (single, 0.219853, 0.0764, 0.890, "0.21985"),
-        "N = 200, three starts": (multi, 0.214653, 0.0924, 1.0, ""),
+        "N = 200, two starts": (multi, 0.214653, 0.0924, 1.0, ""),
         "N = 200, v ≥ 0": (forward, 0.214653, 0.0924, 1.0, "0.21463"),
         "N = 100": (short, 0.214656, 0.0924, 1.080, "0.21463"),
     }
@@ -130,7 +130,15 @@ def spring(lab: Lab) -> Study:
                 digits=3,
             ),
         ]
-    runs, panels = {"one start": single, "three starts": multi}, {"p": "p [m]", "v": "v [m/s]", "C": "C"}
+    lowest = [each["v"].min() for each in (single, multi)]
+    rows.append(
+        Row(
+            "Lowest v in closed loop: one start, two starts",
+            np.round(lowest, 4),
+            Reference((-0.0164, 0), absolute=2e-4),
+        )
+    )
+    runs, panels = {"one start": single, "two starts": multi}, {"p": "p [m]", "v": "v [m/s]", "C": "C"}
     return Study(rows, {"spring": lambda: overlay("Magnet and spring in closed loop", runs, panels, "s")})
 
 

@@ -208,7 +208,7 @@ def eastman_loops(lab: Lab) -> Study:
         "Tr": "Tr [K]",
         "Nr_H": "Nr_H [kmol]",
         "mcw": "mcw [kg/s]",
-        "F1": "F1 [kmol/h]",
+        "F2": "F2 [kmol/h]",
         "F3": "F3 [kmol/h]",
     }
     named = {f"w = {w}": run for w, run in runs.items()}

@@ -16,7 +16,7 @@ def test_meets_its_references(checked, study):
 def test_the_spring_costs_are_the_published_ones(checked):
     found = checked(tenny.spring)
     assert found["Cost: N = 200, one start"] == pytest.approx(0.21985, abs=5e-5)
-    assert found["Cost: N = 200, three starts"] == pytest.approx(0.21463, abs=5e-5)
+    assert found["Cost: N = 200, two starts"] == pytest.approx(0.21463, abs=5e-5)
 
 
 @SLOW
