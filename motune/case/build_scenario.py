@@ -54,6 +54,10 @@ class Scenarios:
         step = problem.horizon.step.value if problem.horizon and isinstance(problem.horizon.step, Number) else math.nan
         duration = None if table.duration is None else scope.positive(f"{key}.duration", table.duration)
         span = duration or (step * max(2 * problem.timing.intervals, 20) if problem.horizon else math.nan)
+        if span < step * (1 - 1e-9):
+            scope.fail(
+                f"{key}.duration", f"{span:g} is shorter than one step ({step:g}). Give it in the case's time unit"
+            )
         if step > 0 and span / step > limits.SIMULATED_STEPS:
             scope.fail(f"{key}.duration", f"passes the limit of {limits.SIMULATED_STEPS:,} steps. Shorten the run")
         plant, setpoints, initial = (
@@ -78,6 +82,12 @@ class Scenarios:
             )
         ]
         preview = [*setpoints, *measured] if table.preview is True else []
+        if table.preview is True and not preview and not scope.mistakes:
+            scope.fail(
+                f"{key}.preview",
+                "true covers scheduled set points and measured parameters, and there are none. "
+                'List what is known ahead, as in ["load"]',
+            )
         if isinstance(table.preview, list):
             what = "a set point or parameter that this scenario schedules"
             preview = [

@@ -30,6 +30,8 @@ FORMAT = 1
 def _quantity(value: Any, *, unbounded: bool = False) -> float | str:
     if isinstance(value, str):
         return value
+    if isinstance(value, dict) and value.keys() & {"csv", "noise", "at", "steps"}:
+        raise ValueError("a signal belongs in a scenario, as plant.NAME; here it must be a number or an expression")
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError("must be a number, or an expression in quotes")
     if isinstance(value, int) and abs(value) > 1e308 or math.isnan(value) or (math.isinf(value) and not unbounded):

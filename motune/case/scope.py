@@ -149,7 +149,8 @@ class Scope:
                 continue
             replacements[name] = Number(math.nan)
             if not self.is_lost(name):
-                self.fail(key, f"unknown name '{name}'. {suggest(name, self.kinds)}")
+                clock = " For time, add a state whose derivative is 1." if name in ("t", "time") else ""
+                self.fail(key, f"unknown name '{name}'. {suggest(name, self.kinds)}{clock}")
         return substitute(expression, replacements) if replacements else expression
 
     def pick(self, key: str, value: Any, entry: Entry | None) -> Any:

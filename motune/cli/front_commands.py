@@ -176,7 +176,7 @@ def _show_values(
     ]
     header = ["objective", "weight", "value", "unit", *(["from best\nto worst"] if shares else [])]
     terminal.table(header, zip(*columns, *([shares] if shares else []), strict=True), left=(0, 3))
-    for text in trade_offs(result.objectives, values, weights) if values else ():
+    for text in trade_offs(result.objectives, values, weights, result.utopia) if values else ():
         say(f"Here {text}.")
 
 

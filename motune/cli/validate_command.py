@@ -24,6 +24,7 @@ _METRICS = {
     "std": "standard deviation",
     "travel": "input travel",
     "violation": "violation",
+    "final_violation": "miss at the horizon of",
     "estimation_error": "estimation error",
     "difference": "difference from reference",
 }
@@ -110,8 +111,9 @@ def _show_scenario(result: Any, name: str) -> None:
     summaries = [each for each in result.summaries if each.scenario == name]
     runs = [each for each in result.runs if each.scenario == name]
     seeds = summaries[0].seeds
+    spread = "mean ± standard deviation (worst)" if len(summaries) <= _SIDE_BY_SIDE else "means, and the worst verdict,"
     say()
-    say(f"Scenario {name}" + (f": mean ± standard deviation (worst) over {seeds} seeds" if seeds > 1 else ""))
+    say(f"Scenario {name}" + (f": {spread} over {seeds} seeds" if seeds > 1 else ""))
     (_show_columns if len(summaries) <= _SIDE_BY_SIDE else _show_rows)(result, summaries)
     for each in summaries:
         if each.verdict != "settled" or len(summaries) <= _SIDE_BY_SIDE:

@@ -14,9 +14,11 @@ from motune.model.model import names
 from motune.ocp.problem import Problem
 
 if TYPE_CHECKING:  # reading a case checks the names of metrics, and should not load the simulator
+    from motune.loop.plant import Miss
     from motune.loop.simulate import Trace
 
 FLOOR = 1e-5  # of a signal's scale: anything smaller is numerical noise
+_VIOLATED = 1e-3
 FEWEST = 8  # samples from which a trend can be told
 _PER_OUTPUT = ("iae", "ise", "overshoot", "settling_time", "final_offset", "std")
 
@@ -77,11 +79,29 @@ def achieved(trace: Trace, samples: int) -> list[float] | None:
     return found if np.isfinite(found).all() else None
 
 
-def violations(trace: Trace) -> dict[str, tuple[float, float]]:
-    largest: dict[str, tuple[float, float]] = {}
-    for tally in trace.tallies:
-        largest |= {name: max(each, largest.get(name, each)) for name, each in tally.violations.items()}
-    return largest
+def violations(trace: Trace) -> dict[str, tuple[float, bool]]:
+    """Each path constraint's largest violation, and whether that is more than a mesh and a solver leave.
+
+    The measure is how far the constraint's expression moves in the run, so that it does not depend on a unit's zero.
+    """
+    history: dict[int, list[Miss]] = {}
+    for miss in (each for tally in trace.tallies for each in tally.misses):
+        history.setdefault(id(miss.constraint), []).append(miss)
+    found: dict[str, tuple[float, bool]] = {}
+    for misses in history.values():
+        name, (amounts, values, sizes) = misses[0].constraint.name, np.nan_to_num([each[1:] for each in misses]).T
+        largest = float(amounts.max())
+        counts = bool(largest > np.clip(_VIOLATED * np.ptp(values), 1e-6 * sizes[0], _VIOLATED * sizes[0]))
+        found[name] = max(found.get(name, (0.0, False)), (largest, counts), key=lambda each: each[::-1])
+    return found
+
+
+def final_violations(trace: Trace, sample: int, share: float) -> dict[str, float]:
+    """The final constraints at a sample, with 0 for those that are met to a share of their scale."""
+    found: dict[str, float] = {}
+    for constraint, amount, _, size in trace.final_misses.get(sample, ()):
+        found[constraint.name] = max(found.get(constraint.name, 0.0), amount * (amount > share * size))
+    return found
 
 
 def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
@@ -91,6 +111,8 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
     if trace.solve_times:
         found |= {"solve_time.mean": float(np.mean(trace.solve_times)), "solve_time.max": max(trace.solve_times)}
     found |= {f"violation.{name}": amount for name, (amount, _) in violations(trace).items()}
+    at_horizon = final_violations(trace, problem.timing.intervals, 1e-6)
+    found |= {f"final_violation.{name}": amount for name, amount in at_horizon.items()}
     objectives = achieved(trace, scenario.steps(problem))
     if objectives is None:
         return found
@@ -150,7 +172,8 @@ def metric_mistake(metric: str, problem: Problem) -> str | None:
         **{kind: problem.tracked if kind in ("iae", "ise", "std") else problem.tracked_outputs for kind in _PER_OUTPUT},
         "objective": problem.objective_names,
         "travel": names(model.inputs),
-        "violation": [each.name for each in problem.bounds_as_constraints().constraints],
+        "violation": [each.name for each in problem.bounds_as_constraints().constraints if not each.final],
+        "final_violation": [each.name for each in problem.constraints if each.final],
         "estimation_error": [*names(model.states), *model.parameters],
         "solve_time": ["mean", "max"],
         "failed_steps": [],
@@ -158,6 +181,8 @@ def metric_mistake(metric: str, problem: Problem) -> str | None:
     kind, _, part = metric.partition(".")
     if kind not in parts:
         return f"'{kind}' is not a metric. {suggest(kind, parts)}"
+    if kind == "violation" and part in parts["final_violation"]:
+        return f"'{part}' is a final constraint. Write final_violation.{part}"
     if kind in _PER_OUTPUT and not parts[kind]:
         return f"{kind} needs a signal that an objective tracks. Add a track term, or leave this out"
     if (part or kind == "objective") and part not in parts[kind]:

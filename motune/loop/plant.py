@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -19,7 +20,7 @@ from motune.model.integrate import SAMPLES, Integrator
 from motune.model.model import column, names
 from motune.ocp.mesh import minimized_integrands
 from motune.ocp.pieces import Costs
-from motune.ocp.problem import Problem
+from motune.ocp.problem import Constraint, Problem
 
 _BLOWN_UP = 1e7  # times a variable's scale
 _FRACTIONS = np.linspace(0, 1, SAMPLES + 1)[:, None]
@@ -38,6 +39,10 @@ class PlantModel:
         self.signals = Buffered(equations.function(equations.signals(model.signals)))
         self.constraints = [each for each in problem.bounds_as_constraints().constraints if not each.final]
         limits = equations.vector(each.expression for each in self.constraints)
+        self.equalities = np.array([each.equality for each in self.constraints], dtype=bool)
+        self.finals = [each for each in problem.constraints if each.final]
+        finals = equations.vector(each.expression for each in self.finals)
+        self.final_sizes, self.final_values = equations.row_sizes(finals), equations.function(finals)
         self.constraint_sizes = equations.row_sizes(limits)
         self.signal_scales = dict(
             zip(model.signals, equations.row_sizes(equations.signals(model.signals)), strict=True)
@@ -53,6 +58,23 @@ class PlantModel:
         )
 
 
+class Miss(NamedTuple):
+    """How a constraint fared in one sample, in its own units."""
+
+    constraint: Constraint
+    amount: float  # the largest violation
+    value: float  # of its expression at the sample's end; negative while there is room
+    size: float
+
+
+def _price(constraints: Sequence[Constraint], amounts: np.ndarray) -> float:
+    return sum(
+        c.penalty * each + c.quadratic_penalty * each**2
+        for c, each in zip(constraints, amounts, strict=True)
+        if c.priced
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """What one sample adds up to."""
@@ -61,7 +83,7 @@ class Tally:
     absolute_errors: np.ndarray  # integrals, for each tracked signal
     squared_errors: np.ndarray
     travel: np.ndarray  # of each input
-    violations: dict[str, tuple[float, float]]  # the largest of each constraint: in its own units, and scaled
+    misses: list[Miss]
 
 
 class Plant:
@@ -104,9 +126,13 @@ class Plant:
         """All signals now, if input u acts."""
         return self.model.signals(*self._point(u))[0].copy()
 
-    def final_costs(self) -> np.ndarray:
-        point = self._point(self.u)
-        return sum(flat(each(*point))[:-2] for each in self.model.at_end)  # type: ignore[return-value]
+    def ending(self) -> tuple[np.ndarray, list[Miss]]:
+        """If the horizon ended now: what the final terms add to each objective, and how the final constraints fare."""
+        model, point = self.model, self._point(self.u)
+        values = flat(model.final_values(*point))
+        amounts = np.where([each.equality for each in model.finals], np.abs(values), np.maximum(values, 0))
+        costs = np.sum([flat(each(*point))[:-2] for each in model.at_end], axis=0) + _price(model.finals, amounts)
+        return costs, list(map(Miss, model.finals, amounts.tolist(), values, model.final_sizes))
 
     def advance(self, u: np.ndarray) -> Tally:
         """One sample, in pieces between the signals' breaks. Raises SolveError when the plant blows up."""
@@ -137,23 +163,20 @@ class Plant:
                 absolute += (last - first) * _SIMPSON @ np.abs(errors)
                 squared += (last - first) * _SIMPSON @ errors**2
                 inside = np.fmax.reduce(limits[int(first == 0) :], axis=0)
-                largest = np.fmax(largest, np.where([each.equality for each in model.constraints], 0, inside))
+                largest = np.fmax(largest, np.where(model.equalities, 0, inside))
         if problem.sums_over_nodes:
             costs += self.step * model.integrator.integrands(x, z, u, self._v, p_end)
             absolute, squared = self.step * np.abs(errors[-1]), self.step * errors[-1] ** 2
-        violations: dict[str, tuple[float, float]] = {}
-        for each, size, inside, at_end in zip(
-            model.constraints, model.constraint_sizes, largest, limits[-1], strict=True
-        ):
-            amount = float(np.fmax(inside, abs(at_end) if each.equality else at_end))
-            costs += each.penalty * amount + each.quadratic_penalty * amount**2
-            violations[each.name] = max(violations.get(each.name, (0.0, 0.0)), (amount, amount / size))
+        worst = np.fmax(largest, np.where(model.equalities, np.abs(limits[-1]), limits[-1]))
+        costs += _price(model.constraints, worst)
+        margins = zip(model.constraints, worst.tolist(), limits[-1].tolist(), model.constraint_sizes, strict=True)
+        misses = [Miss(*each) for each in margins]
         if (np.abs(np.append(x, u)) > model.blown_up).any() or not np.isfinite(costs).all():
             raise SolveError("a state, an input or an objective grew beyond all measure")
         self.x, self.z, self.u, self.sample = x.copy(), z.copy(), u, self.sample + 1
         for position, (size, random) in self._noises.items():
             self.x[position] += size * random.standard_normal()
-        return Tally(costs, absolute, squared, travel, violations)
+        return Tally(costs, absolute, squared, travel, misses)
 
 
 class Sensors:

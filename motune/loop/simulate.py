@@ -12,7 +12,7 @@ from motune.errors import SolveError
 from motune.loop.assemble import Assembly, Experiment
 from motune.loop.controllers.base import Controller, Decision, Situation
 from motune.loop.estimators.base import Estimate, Estimator
-from motune.loop.plant import Plant, Sensors, Tally, actuated
+from motune.loop.plant import Miss, Plant, Sensors, Tally, actuated
 from motune.loop.scenario import Phase
 from motune.model.model import names
 
@@ -28,6 +28,7 @@ class Trace:
     extras: list[dict[str, float]] = field(default_factory=list)  # set points, estimates and the like, by column name
     tallies: list[Tally] = field(default_factory=list)
     final_costs: dict[int, np.ndarray] = field(default_factory=dict)  # by sample
+    final_misses: dict[int, list[Miss]] = field(default_factory=dict)
     solve_times: list[float] = field(default_factory=list)
     failed: list[int] = field(default_factory=list)
     events: list[tuple[float, str]] = field(default_factory=list)
@@ -95,7 +96,7 @@ class _Loop:
                 trace.events.append((now, f"the plant blew up: {error}"))
                 return
             if k + 1 in (self.steps, self.experiment.plant.timing.intervals):
-                trace.final_costs[k + 1] = plant.final_costs()
+                trace.final_costs[k + 1], trace.final_misses[k + 1] = plant.ending()
             self.estimator.predict(believed, known)
 
     def _enter(self, phase: Phase) -> None:
@@ -129,7 +130,9 @@ class _Loop:
         for name in self.scenario.preview:
             # Only the schedule is known ahead: noise stays at its present value.
             course = plant.parameters.get(name) or plant.setpoints[name]
-            first = k + (name in wanted and belief.problem.sums_over_nodes)
+            # An interval has one value: that of its middle, unless the cost or the model reads only the samples.
+            on_samples = belief.problem.sums_over_nodes if name in wanted else belief.model.discrete
+            first = k + (int(name in wanted) if on_samples else 0.5)
             later = np.array([course.at((first + i) * plant.step, noisy=False) for i in range(rows)])
             table, order = (ahead, self.scenario.measured) if name in plant.parameters else (setpoints, wanted)
             if name in order:

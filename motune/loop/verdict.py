@@ -6,12 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from motune.loop.metrics import FEWEST, Watched, violations
+from motune.loop.metrics import FEWEST, Watched, final_violations, violations
 from motune.loop.simulate import Trace
 from motune.model.model import Variable, names
 
 VERDICTS = ("diverged", "solver failed", "constraint violated", "oscillating", "offset", "settled")  # worst first
-VIOLATED = 1e-4  # of a constraint's scale
 _ALIKE = 3  # findings of one kind that are spelt out
 
 Finding = tuple[str, str]
@@ -62,9 +61,13 @@ def _mishaps(trace: Trace) -> Iterator[Finding]:
     elif trace.failed:
         first = next(text for _, text in trace.events if "failed: " in text)
         yield "solver failed", f"{len(trace.failed)} step(s) failed, first at time {trace.failed[0] * step:g}: {first}"
-    for name, (amount, scaled) in violations(trace).items():
-        if scaled > VIOLATED:
+    for name, (amount, counts) in violations(trace).items():
+        if counts:
             yield "constraint violated", f"{name} is violated by up to {amount:.3g}"
+    ended = len(trace.tallies) >= trace.experiment.plant.timing.intervals
+    for name, amount in final_violations(trace, len(trace.tallies), 1e-2).items() if ended else ():
+        if amount:
+            yield "constraint violated", f"the final constraint {name} is still missed by {amount:.3g} at the run's end"
 
 
 class _Signal:

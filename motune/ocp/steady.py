@@ -31,6 +31,10 @@ class Steady(Formulation):
         setpoints = ca.SX.sym("setpoints", len(problem.tracked))
 
         balance = stack([equations.f - equations.symbols[0] if model.discrete else equations.f, equations.g])
+        # A state whose rate depends on nothing, such as a clock, never rests; it is held at its start instead.
+        slopes = ca.sparsify(ca.jacobian(balance, stack(equations.symbols[:4])))
+        clocks = [i for i in range(len(model.states)) if not slopes[i, :].nnz()]
+        balance = stack([balance[i] for i in range(balance.numel()) if i not in clocks])
         balanced = equations.function(balance / equations.row_sizes(balance))(*point)
         rows = Rows(problem.constraints, costs)
         rows.hold(point)
@@ -52,9 +56,8 @@ class Steady(Formulation):
             row_upper=np.zeros(self.program.row_count),
         )
         self.allow_violation(self.nominal, [each for each in problem.constraints if each.priced])
-        for each in model.inputs:
-            if each.reserve is not None:
-                self.bound(self.nominal, each.name, each.initial, each.initial)
+        for each in (*(model.states[i] for i in clocks), *(each for each in model.inputs if each.reserve is not None)):
+            self.bound(self.nominal, each.name, each.initial, each.initial)
         self._signals = equations.function(equations.signals(model.signals))
 
     def bound(self, instance: Instance, name: str, lower: float, upper: float) -> None:

@@ -54,6 +54,10 @@ def trace_fronts(
         for anchor, better in zip(anchors.solutions, rivals, strict=True):
             overtaking.append(min([anchor, *better], key=lambda each: anchor.weights @ each.objectives))  # noqa: B023
         anchors = find_anchors(problem, overtaking)
+    for point in everything:
+        if point.subproblem and "no point meets" in (point.verdict.reason or "") and not point.solution.converged:
+            reason = "no feasible point was found on this line of the grid, which seems to pass by the front"
+            point.verdict = Verdict("failed", f"{reason} ({point.solution.message.rpartition('(')[2]}")
     for front in points.values():
         _mark_duplicates(verifier, front)
     return Fronts(anchors, points, restart)

@@ -154,7 +154,7 @@ def _words(front: Front, point: Point) -> list[str]:
     best = [name for name, place in zip(front.objectives, places, strict=True) if place <= 1e-9]
     if point.anchor or best:
         return [f"An end of the front: {look.listed(best or [front.objectives[places.argmin()]])} can be no better"]
-    return trade_offs(front.objectives, point.objectives, point.weights)
+    return trade_offs(front.objectives, point.objectives, point.weights, front.utopia)
 
 
 def _command(front: Front, point: Point) -> str | None:

@@ -119,11 +119,20 @@ class Front(Result):
         return kept
 
 
-def trade_offs(names: Sequence[str], values: Sequence[float], weights: Sequence[float]) -> list[str]:
-    """The local slope of the front in words: along it the weighted sum is stationary, so w_i dJ_i = −w_j dJ_j."""
+def trade_offs(
+    names: Sequence[str], values: Sequence[float], weights: Sequence[float], utopia: Sequence[float] | None
+) -> list[str]:
+    """The local slope of the front in words: along it the weighted sum is stationary, so w_i dJ_i = −w_j dJ_j.
+
+    An objective within 1 % of its best has no such gain left, so the pair is told the other way round.
+    """
     found = []
-    for i, j in combinations(range(len(names)), 2):
-        if weights[i] > 0 and weights[j] > 0 and values[i] and values[j]:
+    for pair in combinations(range(len(names)), 2):
+        ways = [
+            (i, j) for i, j in (pair, pair[::-1]) if not utopia or abs(values[i] - utopia[i]) > 0.01 * abs(values[i])
+        ]
+        if ways and all(weights[i] > 0 and values[i] for i in pair):
+            i, j = ways[0]
             price = float(f"{abs(weights[i] * values[i] / (weights[j] * values[j])):.2g}")
             found.append(f"1 % better {names[i]} costs {price:g} % {names[j]}")
     return found
@@ -136,6 +145,7 @@ class Tuning(Result):
 
     weights: Values
     values: Values | None  # of the objectives
+    utopia: Values | None = None  # of the front that it was picked from
     point: str | None = None
     chosen_by: str
     variables: dict[str, float] = {}
@@ -163,5 +173,6 @@ class Place(Frozen):
 class Location(Result):
     COMMAND = "locate"
 
+    utopia: Values | None = None
     places: tuple[Place, ...]
     knee: Point | None

@@ -41,7 +41,9 @@ def _tables(result: Result) -> Iterator[str]:
         )
         if others := result.variables | result.settings:
             yield _table("", ["setting", "value"], list(others.items()))
-        for words in trade_offs(result.objectives, result.values, result.weights) if result.values else ():
+        for words in (
+            trade_offs(result.objectives, result.values, result.weights, result.utopia) if result.values else ()
+        ):
             yield f"<p>Here {escape(words)}.</p>"
     elif isinstance(result, Validation):
         yield _summaries(result)

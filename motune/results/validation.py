@@ -47,6 +47,7 @@ class Run(Frozen):
     steps: int
     metrics: dict[str, float | None]  # such as "iae.Cb"; a settling time of None is "never"
     unmet: tuple[str, ...] = ()  # of the requirements
+    unjudged: tuple[str, ...] = ()  # requirements on a metric that this run does not have
     events: tuple[Event, ...] = ()
     counts: dict[str, int] = {}
     notices: tuple[str, ...] = ()

@@ -12,7 +12,7 @@ from motune.case.build_problem import transition_mistakes
 from motune.case.case import Case
 from motune.model.analysis import start_values, state_matrix
 from motune.model.equations import Equations, flat
-from motune.model.model import Model, column, names
+from motune.model.model import Model, column
 from motune.model.symbolic import numeric_value
 from motune.ocp.problem import Problem
 from motune.ocp.target import nearest_steady_state
@@ -21,8 +21,9 @@ from motune.results.check import Check, Finding
 from motune.results.front import Tuning
 from motune.study import context, tunings, validate
 from motune.study.context import CaseLike
+from motune.study.points import NO_REST
 
-_STILL = 0.02  # of its scale: how far from its steady value a state may be and still count as at rest
+_STILL = 1e-3  # of its scale: how far from its steady value a state may be and still count as at rest
 
 
 def check(case: CaseLike) -> Check:
@@ -96,26 +97,27 @@ def _start_at_rest(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
     drift, slopes = flat(equations.function(equations.f)(*start)), np.nan_to_num(state_matrix(model))
     if model.discrete:
         drift, slopes = drift - start[0], slopes - np.eye(len(drift))
-    # One implicit step over the horizon: how far each state would move, whether it is fast or slow.
-    span = (problem.timing.intervals * (1 if model.discrete else problem.step)) if problem.horizon else 1e6
-    moves = np.abs(
-        np.linalg.lstsq(np.eye(len(drift)) / span - slopes * scales / scales[:, None], drift / scales, rcond=None)[0]
-    )
-    answers["start_is_steady"] = bool(moves.max() <= _STILL)
-    name, most = names(model.states)[int(moves.argmax())], moves.max() * scales[int(moves.argmax())]
+    # Newton's step to the nearest state of rest; what it cannot cancel is a drift with no rest at all.
+    slopes, drift = slopes * scales / scales[:, None], drift / scales
+    away = np.linalg.lstsq(slopes, -drift, rcond=1e-12)[0]
+    span = problem.timing.intervals * (1 if model.discrete else problem.step) if problem.horizon else 1.0
+    endless = np.abs(slopes @ away + drift) * span
+    answers["start_is_steady"] = bool(max(np.abs(away).max(), endless.max()) <= _STILL)
     if answers["start_is_steady"]:
-        yield (
-            "start",
-            "ok",
-            "The start is a steady state: with the inputs held, "
-            f"no state moves by more than {100 * moves.max():.2g} % of its scale.",
-        )
-    else:
-        yield (
-            "start",
-            "note",
-            f"The start is not a steady state: with the inputs held, {name} moves by about {most:.3g}.",
-        )
+        yield "start", "ok", f"The start is a steady state, to {100 * _STILL:g} % of each state's scale."
+        return
+    i = int(np.maximum(np.abs(away), endless).argmax())
+    rate = f"{drift[i] * scales[i]:+.3g} per {'step' if model.discrete else 'unit of time'}"
+    heading = (
+        "with no rest"
+        if endless[i] > _STILL
+        else f"and the linearised plant rests at {start[0][i] + away[i] * scales[i]:.5g}"
+    )
+    yield (
+        "start",
+        "note",
+        f"The start is not a steady state: with the inputs held, {model.states[i].name} changes by {rate}, {heading}.",
+    )
 
 
 def _dynamics(problem: Problem, model: Model, where: str, answers: dict[str, Any]) -> Iterator[Line]:
@@ -151,7 +153,7 @@ def _dynamics(problem: Problem, model: Model, where: str, answers: dict[str, Any
             yield (
                 "horizon",
                 "warning",
-                f"{text}: the controller does not see the plant settle. Lengthen it, or add a terminal cost.",
+                f"{text}: the controller does not see the plant settle. Lengthen it.",
             )
         else:
             yield "horizon", "ok", f"{text}."
@@ -172,7 +174,7 @@ def _setpoint(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
     target = nearest_steady_state(problem)
     if target is None:
         answers["setpoint_is_steady"] = False
-        yield "set point", "warning", "No steady state was found within the bounds and constraints."
+        yield "set point", "warning", f"No steady state was found within the bounds and constraints. {NO_REST}"
         return
     equations = Equations(problem.model)
     scales = dict(zip(problem.setpoints, equations.row_sizes(equations.signals(problem.setpoints)), strict=True))

@@ -79,6 +79,7 @@ def pick(
         **context.heading(case, case.problem, {}, front.operating_point),
         weights=chosen.weights,
         values=chosen.objectives,
+        utopia=front.utopia,
         point=None if limits else chosen.id,
         chosen_by=how,
         variables=chosen.variables,
@@ -121,6 +122,7 @@ def locate(
     places = [_place(front, revisit.at(each, notices)) for each in asked]
     location = Location(
         **context.heading(case, case.problem, {"weights": asked}, front.operating_point),
+        utopia=front.utopia,
         places=tuple(places),
         knee=front.point(front.knee) if front.knee else None,
         notices=tuple(dict.fromkeys(notices)),

@@ -114,9 +114,18 @@ def _trajectory(front: Front | None, tuning: Tuning) -> Mapping[str, Sequence[fl
 def _notices(tuned: tunings.Tuned, problem: Problem) -> Iterator[str]:
     if not problem.horizon:
         return
-    file, settings = tuned.case.file, tuned.case.file.controller
+    settings = tuned.case.file.controller
     identified = settings.model or None in tuned.case.learned
-    if file.estimator.kind != "none" and (file.estimator.stated() or file.measurements or identified):
+    scenarios = tuned.case.scenarios.values()
+    if told := list(dict.fromkeys(name for each in scenarios for name in (*each.measured, *each.preview))):
+        yield (
+            f"Scenarios tell the controller of changes in {', '.join(told)}, "
+            "but the export holds them at the case's values. "
+            "It will not do what those runs showed until you feed them in."
+        )
+    if identified or any(
+        each.estimator.kind != "none" and (each.estimator.stated() or each.measurements) for each in scenarios
+    ):
         yield "The case's estimator is not part of the export: the controller must be given the whole state."
     if identified:
         states = ", ".join(names(problem.model.states))

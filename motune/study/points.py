@@ -20,6 +20,7 @@ from motune.pareto.verify import Verdict
 from motune.results.front import Point
 
 MOST_ELEMENTS = 16
+NO_REST = "A steady state needs every state at rest, which a distance or a store that only fills never is."
 
 
 def signs(problem: Problem) -> np.ndarray:
@@ -99,7 +100,8 @@ def explained(problem: Problem, error: SolveError) -> SolveError:
     """The same failure; or, if the case is infeasible, one that names what cannot be met."""
     unmet = unmet_constraints(problem)
     if not unmet:
-        return error
+        restless = not problem.horizon and problem.model.states and "no point meets" in str(error)
+        return SolveError(f"{error} {NO_REST}") if restless else error
     listed = ", ".join(f"'{name}' (by {amount:.4g})" for name, amount in unmet.items())
     return SolveError(
         "The case is infeasible: no point was found that meets all constraints. "

@@ -31,7 +31,8 @@ def perform(experiment: Experiment) -> Run:
         seen = metrics.watch(trace) if trace.rows else None
         figures = metrics.measure(trace, seen) if seen else {}
         findings = judge(trace, seen)
-    verdict, unmet = findings[0][0], metrics.unmet(figures, scenario.requirements, problem)
+        real = {f"violation.{name}": amount * counts for name, (amount, counts) in metrics.violations(trace).items()}
+    verdict, unmet = findings[0][0], metrics.unmet(figures | real, scenario.requirements, problem)
     if scenario.requirements and verdict in ("diverged", "solver failed"):
         unmet.insert(0, f"the verdict is '{verdict}'")
     events = [Event(time=time, text=text) for time, text in trace.events]
@@ -54,6 +55,7 @@ def perform(experiment: Experiment) -> Run:
             "steps": len(trace.tallies),
             "metrics": figures,
             "unmet": unmet,
+            "unjudged": [each for each in scenario.requirements if metrics.metric_value(figures, each) is None],
             "events": events,
             "counts": dict(sorted(trace.counts.items())),
             "notices": list(_notices(trace, columns)) if seen else [],
@@ -63,7 +65,14 @@ def perform(experiment: Experiment) -> Run:
 
 
 def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[str]:
-    learned = trace.experiment.learned
+    learned, problem = trace.experiment.learned, trace.experiment.plant
+    for name, amount in metrics.final_violations(trace, problem.timing.intervals, 1e-3).items():
+        if amount:
+            yield (
+                f"The final constraint {name} is missed by {amount:.3g} at time "
+                f"{problem.timing.intervals * problem.step:g}: in closed loop the horizon's end recedes, "
+                "so it sets no deadline."
+            )
     for name, (low, high) in learned.ranges.items() if learned else ():
         values, margin = columns[name], 0.02 * (high - low)
         if values.min() < low - margin or values.max() > high + margin:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -28,6 +28,11 @@ from motune.study.front import front as compute_front
 from motune.study.jobs import Workers
 from motune.study.points import signs
 from motune.study.runs import Archive
+
+_ABSENT = (
+    "settling needs a quiet end to the run, overshoot a step, and a final constraint the whole horizon. "
+    "It counts as met only if another scenario judges it."
+)
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,11 @@ def validate(
     )
     summaries = summarize(runs, candidates, problem.objective_names, signs(problem))
     required = {name: dict(case.scenarios[name].requirements) for name in names if case.scenarios[name].requirements}
-    failing = {each.candidate for each in summaries if each.unmet}
+    failing = {each.candidate for each in summaries if each.unmet} | _never_judged(runs, required)
+    skipped = dict.fromkeys((run.scenario, metric) for run in runs if run.objectives for metric in run.unjudged)
+    notices += [
+        f"In scenario {name} the requirement on {metric} cannot be judged: {_ABSENT}" for name, metric in skipped
+    ]
     options = {
         "scenarios": names,
         "controllers": kinds,
@@ -181,6 +190,16 @@ def checked(case: Case, experiments: Sequence[Experiment]) -> list[str]:
                 f"In scenario {name} the controller's cost differs from the front's, by {' and '.join(differences)}."
             )
     return notices
+
+
+def _never_judged(runs: Sequence[Run], required: Mapping[str, Mapping[str, float]]) -> set[str]:
+    """The candidates with a requirement that no scenario could judge. They must not pass for that."""
+    judged: dict[str, set[str]] = {}
+    for run in runs:
+        judged.setdefault(run.candidate, set()).update(set(required.get(run.scenario, ())) - set(run.unjudged))
+    return {
+        candidate for candidate, found in judged.items() if found != {m for each in required.values() for m in each}
+    }
 
 
 def _bounds(experiment: Experiment) -> dict[str, tuple[float, ...]]:

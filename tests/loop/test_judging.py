@@ -150,3 +150,31 @@ def test_under_mismatch_aggressive_points_lose_their_rank():
     exact, strong = result.summaries[:5], result.summaries[5:]
     assert not any(each.dominated or each.lost_rank for each in exact)
     assert strong[0].dominated and strong[0].lost_rank == ("error",) and not strong[-1].dominated
+
+
+def test_a_final_constraint_that_recedes_is_reported_and_judged():
+    case = changed(LAG, derivatives={"x": "u"}, constraints={"full": {"expression": "x >= 1", "final": True}})
+    case = changed(case, requirements={"final_violation": 0}) | {
+        "objectives": {"a": {"integral": "u^2"}, "b": {"integral": "u^4"}}
+    }
+    result, columns = run(case, {"duration": 6})
+    assert result.metrics["final_violation.full"] == pytest.approx((11 / 12) ** 12, rel=1e-4) == 1 - columns["x"][12]
+    assert result.verdict == "constraint violated" and result.unmet and "sets no deadline" in result.notices[0]
+
+
+@pytest.mark.parametrize("zero", [0, 273.15])
+def test_a_violation_does_not_depend_on_the_zero_of_its_unit(zero):
+    case = changed(
+        IDLE, states={"x": {"initial": zero}}, derivatives={"x": f"{zero + 1} - x + 0 * u"}, setpoints={"x": zero + 1}
+    )
+    case = changed(case, constraints={"cap": {"expression": f"x <= {zero + 0.99}", "soft": True}})
+    assert run(case, {"duration": 10})[0].verdict == "constraint violated"
+
+
+def test_a_requirement_that_no_scenario_can_judge_is_not_met():
+    case = changed(
+        LAG, requirements={"settling_time": 99}, scenarios={"noisy": {"plant": {"d": {"noise": 0.1}}}, "calm": {}}
+    )
+    alone, both = (motune.validate(case, scenarios=each, jobs=1) for each in (["noisy"], ["noisy", "calm"]))
+    assert alone.meeting_requirements == () and len(both.meeting_requirements) == 1
+    assert "settling_time cannot be judged" in both.notices[0]

@@ -176,3 +176,9 @@ def test_check_answers_from_closed_forms():
     assert (result.start_is_steady, result.setpoint_is_steady, result.stable) == (False, False, False)
     assert any("x = 4" in each.text for each in result.findings)
     assert motune.check(LINEAR).time_constants == pytest.approx([-0.5 / np.log(np.sqrt(np.linalg.det(A)))] * 2)
+
+
+def test_a_slow_plant_in_kelvin_is_not_called_steady_and_a_clock_does_not_hide_steady_states():
+    slow = changed(LAG, states={"x": {"initial": 293}}, derivatives={"x": "(290 + u - x) / 3600"}, setpoints={"x": 294})
+    assert not motune.check(slow).start_is_steady
+    assert motune.check(changed(slow, states={"t": 0.0}, derivatives={"t": "1"})).setpoint_is_steady
