@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Experiment:
     weights: tuple[float, ...]
     seed: int = 0
     learned: Learned | None = None
+    promised: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # the open-loop plan at these weights
 
     def phases(self) -> list[Phase]:
         return phases(self.scenario, self.weights, self.plant.step)
@@ -189,6 +191,8 @@ class Assembly:
         controller = Predictive(solvers, _planner(solvers, settings), weights, aim, terminal, settings.starts)
         if before and isinstance(before[1], Predictive):
             controller.take_over(before[1])
+        elif self.experiment.promised and not (cost_differences(self.experiment) or self.experiment.scenario.initial):
+            controller.start_from(self.experiment.promised)
         return controller
 
 

@@ -54,7 +54,12 @@ def watch(trace: Trace) -> Watched:
             errors[name] if name in problem.tracked_outputs else columns[name] - columns[name][0], posinf=0, neginf=0
         )
         size = np.abs(finite).max() if name in problem.tracked_outputs else np.ptp(finite)
-        bands[name] = max(scenario.band * float(size), FLOOR * trace.scales[name])
+        # A small step on a large value, as in kelvin, is still a step.
+        stepped = (
+            name in problem.tracked_outputs
+            and max(abs(finite[0]), np.ptp(columns[f"setpoint.{name}"])) > FLOOR * trace.scales[name]
+        )
+        bands[name] = max(scenario.band * float(size), 0.0 if stepped else FLOOR * trace.scales[name])
     sustained = scenario.noisy or (quiet > 0 and steps - quiet < max(4, steps / 20))
     return Watched(
         columns, errors, _controlled(trace), bands, min(quiet, len(trace.rows) - 1), scenario.noisy, sustained
@@ -125,7 +130,9 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
         if name not in seen.outputs:
             continue
         found[f"final_offset.{name}"] = abs(late.mean() if seen.sustained else error[-1])
-        if (overshoot := _overshoot(error, seen.columns[f"setpoint.{name}"], seen.bands[name])) is not None:
+        if (
+            overshoot := _overshoot(error, seen.columns[f"setpoint.{name}"], trace.start[name], seen.bands[name])
+        ) is not None:
             found[f"overshoot.{name}"] = overshoot
         if not seen.sustained:
             outside = np.flatnonzero(~(np.abs(error[seen.quiet :]) <= seen.bands[name]))
@@ -147,12 +154,12 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
     }
 
 
-def _overshoot(error: np.ndarray, setpoint: np.ndarray, band: float) -> float | None:
+def _overshoot(error: np.ndarray, setpoint: np.ndarray, start: float, band: float) -> float | None:
     """The largest over the start and the set point's steps, in percent of the step."""
     starts = [0, *(np.flatnonzero(np.diff(setpoint)) + 1).tolist(), len(error)]
     found = []
     for first, end in zip(starts, starts[1:], strict=False):
-        step = -error[0] if first == 0 else setpoint[first] - setpoint[first - 1]
+        step = setpoint[0] - start if first == 0 else setpoint[first] - setpoint[first - 1]
         if abs(step) > band and end - first > 2 and (first < 2 or setpoint[first - 1] == setpoint[first - 2]):
             found.append(100 * max(float((error[first:end] / step).max()), 0.0))
     return max(found, default=None)

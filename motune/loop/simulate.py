@@ -34,6 +34,7 @@ class Trace:
     events: list[tuple[float, str]] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     scales: dict[str, float] = field(default_factory=dict)
+    start: dict[str, float] = field(default_factory=dict)  # every signal before the first input acts
     blew_up: str | None = None
     gave_up: str | None = None
 
@@ -64,6 +65,7 @@ class _Loop:
         self.steps, self.inputs = self.scenario.steps(experiment.plant), names(experiment.plant.model.inputs)
         self.plant = Plant(experiment.plant, self.scenario, experiment.seed, self.steps)
         trace.scales = self.plant.model.signal_scales
+        trace.start = dict(zip(experiment.plant.model.signals, self.plant.signals(self.plant.u), strict=True))
         self._last_failure: str | None = None
 
     def run(self) -> None:

@@ -162,7 +162,7 @@ class _Signal:
         """A state that no objective tracks may rightly drift, as a position or a clock does, but not ever faster."""
         if self._grows(2.0) and np.abs(self.tail[-1] - self.tail[0]) > 10 * self.scale:
             return [("diverged", f"the state {self.name} grows ever faster, and has reached {self.tail[-1]:.4g}")]
-        return []
+        return [] if self.seen.outputs else self._oscillation()
 
 
 def _reversals(values: np.ndarray, band: float) -> int:

@@ -1,4 +1,8 @@
-"""Typical sizes of variables, so that solvers work on numbers near 1."""
+"""Typical sizes of variables, so that solvers work on numbers near 1.
+
+A size that is too large hides errors under the solver's tolerances, while one that is too small only makes them
+stricter. So bounds, which are often far wider than anything that happens, count only as far as they are plausible.
+"""
 
 from __future__ import annotations
 
@@ -9,64 +13,95 @@ import casadi as ca
 import numpy as np
 
 from motune.model.equations import Equations, flat
-from motune.model.model import Model, Variable, column
+from motune.model.expression import Name
+from motune.model.model import Model, column
+
+_PLAUSIBLE = 100.0  # times what is known of a variable, or times 1 if nothing is
 
 
 def with_scales(model: Model, setpoints: Mapping[str, float], step: float, duration: float) -> Model:
-    """Fill in every missing `scale`: from the start and the set point, else the bounds, else the dynamics."""
-    if all(each.scale for each in model.by_name.values()):
-        return model
-    equations = Equations(model)
-    start = equations.start()
+    """Fill in every missing `scale`, from the start, the set point, the bounds and the dynamics."""
     variables = list(model.by_name.values())
-    decided = {each.name for each in (*model.inputs, *model.variables)}
-    sizes = np.array(
-        [
-            each.scale or _stated_size(each, max(abs(value), abs(setpoints.get(each.name, 0))), each.name in decided)
-            for each, value in zip(variables, np.concatenate(start[:4]), strict=True)
-        ]
-    )
-    if model.states or model.algebraics:
-        sizes = _reached_sizes(equations, start, sizes, step, duration)
-    found = {
-        each.name: {"scale": each.scale or float(size) or 1.0} for each, size in zip(variables, sizes, strict=True)
-    }
-    return model.with_variables(found)
+    if all(each.scale for each in variables):
+        return model
+    equations, count = Equations(model), len(model.states) + len(model.algebraics)
+    start, stated = equations.start(), np.nan_to_num(column(variables, "scale"))
+    lower, upper = column(variables, "min"), column(variables, "max")
+    wanted = np.abs([setpoints.get(each.name, 0.0) for each in variables])
+    known = np.where(stated > 0, stated, np.max([np.abs(np.concatenate(start[:4])), wanted, lower, -upper], axis=0))
+    ends = np.abs([lower, upper])
+    one_sided = np.where((ends > 0) & np.isfinite(ends), ends, math.inf).min(axis=0)
+    room = np.where(np.isfinite(upper - lower) & (upper > lower), upper - lower, one_sided)
+
+    drive = _Drive(equations, start, step, duration) if count else None
+    sizes = known.copy()
+    for j in range(count, len(variables)):
+        needed = drive.needed(j, known, setpoints) if drive and not known[j] else 0.0
+        plausible = _PLAUSIBLE * known[j] or 10 * needed or _PLAUSIBLE
+        unbounded = known[j] or needed or 1.0
+        sizes[j] = max(
+            known[j], min(room[j], plausible) if np.isfinite(upper[j] - lower[j]) else min(room[j], unbounded)
+        )
+    sizes = np.where(stated > 0, stated, sizes)
+    if drive:
+        reached = drive.reached(sizes, stated > 0)
+        bounded = np.where(reached > 0, np.minimum(room, reached), np.where(room <= _PLAUSIBLE, room, 1.0))
+        sizes = np.where((reached > sizes) | (sizes == 0), np.maximum(sizes, bounded), sizes)
+    return model.with_variables({v.name: {"scale": float(size)} for v, size in zip(variables, sizes, strict=True)})
 
 
-def _stated_size(variable: Variable, magnitude: float, decided: bool) -> float:
-    span = variable.max - variable.min
-    # Bounds such as ±1e9 stand for "none" and say nothing of the size.
-    if 0 < span < (1e3 * magnitude if magnitude else 1e8) and (decided or not magnitude):
-        return span
-    inside = max(variable.min, -variable.max, 0.0)  # how far the bounds keep it from zero
-    one_sided = [abs(bound) for bound in (variable.min, variable.max) if 0 < abs(bound) < 1e8]
-    return max(magnitude, inside) or min(one_sided, default=0.0)
+class _Drive:
+    """How strongly each variable moves each state and algebraic, by the slopes at the start."""
+
+    def __init__(self, equations: Equations, start: list[np.ndarray], step: float, duration: float) -> None:
+        self.equations, self.start, model = equations, start, equations.model
+        rates = (equations.f - equations.symbols[0]) / step if model.discrete else equations.f
+        rows = ca.vertcat(rates, equations.g)
+        value, jacobian = self._slopes(rows)
+        self.count = len(value)
+        own = np.diag(jacobian).copy()
+        jacobian[np.diag_indices(self.count)] = 0
+        # A state integrates its drive until its own decay stops it; a tenth of the horizon keeps chains modest.
+        memory = 1 / np.maximum(own, 10 / duration)
+        memory[len(model.states) :] = 1 / np.where(own > 0, own, math.inf)[len(model.states) :]
+        self.drift, self.gains = memory * value, memory[:, None] * jacobian
+
+    def _slopes(self, rows: ca.SX) -> tuple[np.ndarray, np.ndarray]:
+        slopes = ca.jacobian(rows, ca.vertcat(*self.equations.symbols[:4]))
+        value, jacobian = self.equations.function(rows, slopes)(*self.start)
+        return np.abs(np.nan_to_num(flat(value), posinf=0, neginf=0)), np.abs(
+            np.nan_to_num(jacobian.full(), posinf=0, neginf=0)
+        )
+
+    def reached(self, sizes: np.ndarray, fixed: np.ndarray, *, drifting: bool = True) -> np.ndarray:
+        """Give variables that start at or near zero the size that the others can drive them to."""
+        sizes, unsized = sizes.copy(), ~fixed[: self.count]
+        for _ in range(self.count):
+            reach = np.minimum(self.drift * drifting + self.gains @ sizes, 1e30)
+            if not (new := unsized & (sizes[: self.count] < 1e-6 * reach)).any():
+                break
+            sizes[: self.count][new] = reach[new]
+            unsized &= ~new
+        return sizes
+
+    def needed(self, position: int, known: np.ndarray, setpoints: Mapping[str, float]) -> float:
+        """The least size at which this input moves something by its known size; 0 if it moves nothing known."""
+        unit = np.eye(1, len(known), position)[0]
+        moved = self.reached(unit, unit > 0, drifting=False)
+        outputs = [name for name in setpoints if name in self.equations.model.definitions]
+        values, slopes = self._slopes(self.equations.vector(map(Name, outputs)))
+        sizes = np.append(known[: self.count], np.maximum(values, np.abs([setpoints[name] for name in outputs])))
+        effects = np.append(moved[: self.count], slopes @ moved)
+        usable = (sizes > 0) & (effects > 0)
+        return float((sizes[usable] / effects[usable]).min()) if usable.any() else 0.0
 
 
-def _reached_sizes(
-    equations: Equations, start: list[np.ndarray], sizes: np.ndarray, step: float, duration: float
-) -> np.ndarray:
-    """Give variables that start at or near zero the size that the others can drive them to."""
-    model = equations.model
-    rates = (equations.f - equations.symbols[0]) / step if model.discrete else equations.f
-    rows = ca.vertcat(rates, equations.g)
-    value, jacobian = equations.function(rows, ca.jacobian(rows, ca.vertcat(*equations.symbols[:4])))(*start)
-    value, jacobian = np.abs(np.nan_to_num(flat(value), posinf=0)), np.abs(np.nan_to_num(jacobian.full(), posinf=0))
-    count = len(value)
-    own = np.diag(jacobian).copy()
-    jacobian[np.diag_indices(count)] = 0
-    # A state integrates its drive until its own decay stops it; a tenth of the horizon keeps chains modest.
-    memory = 1 / np.maximum(own, 10 / duration)
-    memory[len(model.states) :] = 1 / np.where(own > 0, own, math.inf)[len(model.states) :]
-    sizes = sizes.copy()
-    sizes[count:][sizes[count:] == 0] = 1.0
-    stated = np.isfinite(column((*model.states, *model.algebraics), "scale"))
-    for _ in range(count):
-        reach = np.minimum(memory * (value + jacobian @ sizes), 1e12)
-        unsized = ~stated & (sizes[:count] < 1e-6 * reach)
-        if not unsized.any():
-            break
-        sizes[:count][unsized] = reach[unsized]
-        stated |= unsized
-    return sizes
+def refitted_scales(model: Model, magnitudes: Mapping[str, float]) -> dict[str, float]:
+    """New scales for the variables whose largest size in some solutions is far from their scale."""
+    found = {}
+    for name, magnitude in magnitudes.items():
+        variable = model.by_name[name]
+        ratio = max(magnitude, abs(variable.initial)) / (variable.scale or 1.0)
+        if 1e-7 < ratio < 3e-3 or ratio > 1e3:  # anything smaller may be a zero, to the solver's tolerance
+            found[name] = max(magnitude, abs(variable.initial))
+    return found

@@ -43,7 +43,10 @@ class Guesses:
     ) -> np.ndarray:
         whole, count = self.whole, self.whole.intervals
         if number == 0:
-            return whole.guess(instance)
+            # Slightly off, since a symmetric plant at rest is a stationary point, from which no solver would move.
+            variables = whole.guess(instance)
+            variables[whole.u[whole.moves_at]] += 1e-3
+            return np.clip(variables, instance.lower, instance.upper)
         if number in (1, 2) and (target := target or self._own_target):
             if number == 1:
                 return whole.along(instance, np.tile(target.x, (count, 1)), np.tile(target.u, (count, 1)))

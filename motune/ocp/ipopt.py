@@ -61,7 +61,10 @@ _MESSAGES = {
     "Maximum_Iterations_Exceeded": "the solver reached its iteration limit",
     "Maximum_WallTime_Exceeded": "the solver reached its time limit",
     "Diverging_Iterates": "the variables grow without limit, so the cost seems to be unbounded; add bounds",
-    "Invalid_Number_Detected": "the equations or their slopes gave NaN or infinity; add bounds that keep them defined",
+    "Invalid_Number_Detected": (
+        "the equations or their slopes gave NaN or infinity; keep them defined by bounds, "
+        "and keep roots and logarithms above zero"
+    ),
     "Not_Enough_Degrees_Of_Freedom": "there are more equalities than free variables",
     "Restoration_Failed": "the solver could not get back to a point that meets the constraints",
 }

@@ -158,6 +158,9 @@ class Problem:
         duration = step * self.horizon.intervals if self.horizon else 1.0
         return replace(self, model=with_scales(self.model, self.setpoints, step, duration))
 
+    def with_scales(self, scales: Mapping[str, float]) -> Problem:
+        return replace(self, model=self.model.with_variables({name: {"scale": each} for name, each in scales.items()}))
+
     def with_elements(self, elements: int) -> Problem:
         return replace(self, horizon=replace(self.timing, elements=elements))
 

@@ -10,7 +10,7 @@ from motune.ocp.condense import Condensed, Condenser
 from motune.ocp.program import Instance, Iterate, Outcome, Program
 from motune.ocp.qp import Qp, Step, candidate_bounds, candidate_rows
 
-ITERATIONS = 15
+ITERATIONS = 12
 FEASIBLE = 1e-7  # largest scaled residual of a converged plan
 STATIONARY = 1e-6  # largest decrease that a further step may promise, as a share of the cost
 _FLOOR = 1e-9

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from motune.model.model import names
 from motune.ocp.formulation import Formulation
 from motune.ocp.guesses import Guesses
 from motune.ocp.ipopt import Ipopt
+from motune.ocp.mesh import MeshCheck, MeshError
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.problem import Problem
 from motune.ocp.program import Iterate, Outcome
@@ -19,6 +20,7 @@ from motune.ocp.transcription import Transcription
 from motune.pareto.problem import COST_SIZE, Solution, Subproblem
 
 STATIC_STARTS = 12
+_ARTEFACT = 0.1  # of a state's scale: a plan that misses the plant by this much exists only on the mesh
 
 
 def formulate(problem: Problem) -> Formulation:
@@ -34,7 +36,6 @@ class Tradeoff:
         self.sizes = formulation.cost_sizes
         self.starts = starts or (1 if problem.horizon else STATIC_STARTS)
         self.instance = formulation.nominal.copy()
-        self.solves = self.iterations = 0
         # Rows over the costs are dense, so weighted sums get a solver without them.
         self._summing, self._bounding = Ipopt(formulation.program), Ipopt(formulation.program, len(self.names))
         self._guesses = Guesses(formulation) if isinstance(formulation, Transcription) else None
@@ -74,12 +75,8 @@ class Tradeoff:
     def guess_from(self, signals: Mapping[str, Sequence[float | None]]) -> Iterate:
         """A start near a stored trajectory or steady state."""
         formulation, model = self.formulation, self.formulation.model
-        x, _, u, v = (np.array([signals[name] for name in names(group)], dtype=float).T for group in model.groups)
         if isinstance(formulation, Transcription):
-            inputs = u[:-1] if u.size else np.zeros((formulation.intervals, 0))
-            variables = formulation.along(self.instance, x[1:], inputs)
-            variables[formulation.v] = v.ravel() / formulation.v_scale
-            return Iterate(variables)
+            return Iterate(formulation.following(self.instance, signals))
         variables = formulation.guess(self.instance)
         variables[: len(model.by_name)] = [
             float(signals[name][0] or 0) / (each.scale or 1) for name, each in model.by_name.items()
@@ -104,9 +101,18 @@ class Tradeoff:
     def solve(self, subproblem: Subproblem, start: Iterate) -> Solution:
         ipopt, count = self._bounding if len(subproblem.rows) else self._summing, len(self.names)
         outcome = ipopt.solve(self.instance, subproblem, start)
-        self.solves, self.iterations = self.solves + 1, self.iterations + outcome.iterations
         weights = np.zeros(count) if outcome.iterate.weights is None else outcome.iterate.weights[:count]
         return Solution(outcome.costs[:count], weights, outcome.converged, outcome.message, outcome.iterate)
+
+    def mesh_error(self, solution: Solution, ranges: np.ndarray) -> MeshError:
+        return self._mesh_check(solution.point, self.instance, ranges) if self._mesh_check else MeshError(0.0, 0.0)
+
+    @cached_property
+    def _mesh_check(self) -> MeshCheck | None:
+        return MeshCheck(self.formulation) if isinstance(self.formulation, Transcription) else None
+
+    def is_real(self, solution: Solution) -> bool:
+        return self.mesh_error(solution, self.sizes).states < _ARTEFACT
 
     def read(self, solution: Solution) -> dict[str, np.ndarray]:
         return self.formulation.read(solution.point.variables, self.instance)

@@ -9,7 +9,7 @@ import numpy as np
 
 from motune import limits
 from motune.model.buffered import Buffered
-from motune.model.model import column, names
+from motune.model.model import Variable, column, names
 from motune.ocp.collocation import DEGREE
 from motune.ocp.formulation import Formulation
 from motune.ocp.problem import Constraint, Problem
@@ -157,6 +157,21 @@ class Transcription(Formulation):
         variables[self.inner] = points[:, self.stage.interval.variable]
         variables[self.u[self.moves_at]], variables[self.v] = inputs[self.moves_at] / self.u_scale, v / self.v_scale
         return np.clip(variables, instance.lower, instance.upper)
+
+    def following(self, instance: Instance, signals: Mapping[str, Sequence[float | None]]) -> np.ndarray:
+        """Variables near a trajectory in the form that `read` gives. If it is too short, its end is held."""
+
+        def table(group: Sequence[Variable], first: int, count: int) -> np.ndarray:
+            rows = [
+                np.take(np.array(signals[v.name], dtype=float), first + np.arange(count), mode="clip") for v in group
+            ]
+            return np.reshape(rows, (len(group), count)).T
+
+        variables = self.along(
+            instance, table(self.model.states, 1, self.intervals), table(self.model.inputs, 0, self.intervals)
+        )
+        variables[self.v] = table(self.model.variables, 0, 1)[0] / self.v_scale
+        return variables
 
     def states(self, variables: np.ndarray, instance: Instance) -> np.ndarray:
         """Rows 0..N."""

@@ -82,10 +82,20 @@ class Anchors:
 
 
 def find_anchors(problem: Problem, better: Sequence[Solution] = ()) -> Anchors:
-    """Each anchor is tie-broken in the ranges that the anchors define, so the two are found by turns."""
     count = len(problem.names)
-    frame = Frame(np.zeros(count), problem.sizes)
-    solutions = [_explore(problem, frame, i, better) for i in range(count)]
+    even = np.where(np.eye(count), 1.0, TIE_BREAK)
+    anchors = _anchors(problem, even, better)
+    if 1 < len(anchors.independent()) < count:
+        # On a concave front equal shares may tie again, and two anchors fall on one corner. Uneven ones part them.
+        other = _anchors(problem, np.where(np.roll(np.eye(count), 1, axis=1), TIE_BREAK / 3, even), better)
+        return other if len(other.independent()) > len(anchors.independent()) else anchors
+    return anchors
+
+
+def _anchors(problem: Problem, shares: np.ndarray, better: Sequence[Solution]) -> Anchors:
+    """Each anchor is tie-broken in the ranges that the anchors define, so the two are found by turns."""
+    frame = Frame(np.zeros(len(shares)), problem.sizes)
+    solutions = [_explore(problem, frame.weighted_sum(each / frame.ranges), i, better) for i, each in enumerate(shares)]
     for _ in range(_PASSES):
         previous, anchors = frame, _framed(problem, solutions)
         frame = anchors.frame
@@ -93,7 +103,9 @@ def find_anchors(problem: Problem, better: Sequence[Solution] = ()) -> Anchors:
         if np.allclose(frame.ranges, previous.ranges, rtol=1e-2, atol=0) and not overtaken:
             break
         if not anchors.constant.all():
-            solutions = [_refine(problem, frame, i, solutions) for i in range(count)]
+            solutions = [
+                _refine(problem, frame.weighted_sum(each / frame.ranges), i, solutions) for i, each in enumerate(shares)
+            ]
     return _framed(problem, solutions)
 
 
@@ -112,12 +124,7 @@ def _framed(problem: Problem, solutions: Sequence[Solution]) -> Anchors:
     return Anchors(tuple(solutions), Frame(np.diag(values).copy(), ranges), constant)
 
 
-def _subproblem(frame: Frame, i: int) -> Subproblem:
-    return frame.weighted_sum(frame.tie_broken(np.eye(len(frame.ranges))[i]))
-
-
-def _explore(problem: Problem, frame: Frame, i: int, known: Sequence[Solution]) -> Solution:
-    subproblem = _subproblem(frame, i)
+def _explore(problem: Problem, subproblem: Subproblem, i: int, known: Sequence[Solution]) -> Solution:
     first = solve_from_any(problem, subproblem, [], subproblem.cost)
     starts: list[Any] = [problem.guess(number, subproblem.cost) for number in range(1, problem.starts)]
     starts += [each.point for each in known]
@@ -128,8 +135,7 @@ def _explore(problem: Problem, frame: Frame, i: int, known: Sequence[Solution]) 
     return next(each for each in found if subproblem.merit(each.objectives) <= least + 1e-9)
 
 
-def _refine(problem: Problem, frame: Frame, i: int, solutions: Sequence[Solution]) -> Solution:
-    subproblem = _subproblem(frame, i)
+def _refine(problem: Problem, subproblem: Subproblem, i: int, solutions: Sequence[Solution]) -> Solution:
     best = min([solutions[i], *solutions], key=lambda each: round(subproblem.merit(each.objectives), 6))
     refined = solve_from_any(problem, subproblem, [best.point], subproblem.cost)
     # The earlier solution is a true optimum at the weights that it carries, and will be verified with them.

@@ -34,13 +34,13 @@ def _best(verifier: Verifier, subproblem: Subproblem) -> Solution:
         excess = subproblem.rows @ (solution.objectives - subproblem.origin) - subproblem.upper
         return float(np.maximum(excess, 0).sum()), subproblem.merit(solution.objectives)
 
-    promising = dict.fromkeys([min(known, key=rank), min(known, key=lambda each: subproblem.miss(each.objectives))])
-    starts = [each.point for each in promising]
-    found = [solve_from_any(problem, subproblem, starts[:1], subproblem.cost)]
-    starts = starts[1:] + [problem.guess(number, subproblem.cost) for number in range(problem.starts)]
-    found += [problem.solve(subproblem, start) for start in starts]
-    converged = [verifier.remember(each) for each in found if each.converged]
-    return min(converged, key=lambda each: round(subproblem.merit(each.objectives), 8)) if converged else found[0]
+    nearest = [min(known, key=rank), min(known, key=lambda each: subproblem.miss(each.objectives))] if known else []
+    starts = [each.point for each in dict.fromkeys(nearest)]
+    best = verifier.remember(solve_from_any(problem, subproblem, starts[:1], subproblem.cost))
+    for start in starts[1:] + [problem.guess(number, subproblem.cost) for number in range(not known, problem.starts)]:
+        held = subproblem.merit(best.objectives) if best.converged else np.inf
+        best = verifier.challenge(subproblem, start, held) or best
+    return best
 
 
 def knee(normalized: np.ndarray) -> int | None:

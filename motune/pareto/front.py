@@ -113,11 +113,12 @@ def _probe(verifier: Verifier, points: list[Point]) -> None:
     """Weighted sums from fresh guesses. A chain of warm starts alone could follow a poor branch all the way."""
     problem = verifier.problem
     inner = [each.solution for each in points if each.subproblem and each.solution.converged]
-    candidates = [each.weights for each in inner if (each.weights > 0).all()]
+    candidates = [each for each in inner if (each.weights > 0).all()]
     count = 4 * problem.starts if problem.starts > 1 else 1
     for number in range(count if candidates else 0):
-        weights = candidates[int((number + 0.5) / count * len(candidates))]
-        verifier.remember(problem.solve(verifier.frame.weighted_sum(weights), problem.guess(number, weights)))
+        holder = candidates[int((number + 0.5) / count * len(candidates))]
+        subproblem = verifier.frame.weighted_sum(holder.weights)
+        verifier.challenge(subproblem, problem.guess(number, holder.weights), subproblem.merit(holder.objectives))
 
 
 def _judge(verifier: Verifier, points: list[Point], progress: Progress) -> None:

@@ -94,6 +94,9 @@ class Problem(Protocol):
 
     def solve(self, subproblem: Subproblem, start: Any) -> Solution: ...
 
+    def is_real(self, solution: Solution) -> bool:
+        """False for an optimum that only the problem's discretisation allows. It may be costly to ask."""
+
 
 RETRIES = 3
 

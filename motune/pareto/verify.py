@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from motune.pareto.anchors import BETTER, Frame
-from motune.pareto.problem import Problem, Solution, solve_from_any
+from motune.pareto.problem import COST_SIZE, Problem, Solution, Subproblem, solve_from_any
 
 Status = Literal["verified", "unreachable", "dominated", "failed"]
 SAME_POINT = 1e-3  # of each objective's range
@@ -43,6 +43,12 @@ class Verifier:
             self._normal = np.vstack([self._normal, self.frame.normalized(solution.objectives)])
         return solution
 
+    def challenge(self, subproblem: Subproblem, start: Any, held: float) -> Solution | None:
+        """A solve from a fresh start, if it gives a real solution whose merit is below `held`."""
+        solution = self.problem.solve(subproblem, start)
+        better = solution.converged and subproblem.merit(solution.objectives) < held - BETTER
+        return self.remember(solution) if better and self.problem.is_real(solution) else None
+
     def distance(self, one: Solution, other: Solution) -> float:
         return float(np.abs((one.objectives - other.objectives) / self.frame.ranges).max())
 
@@ -50,6 +56,8 @@ class Verifier:
         """Cheap to repeat: a check is solved once, but the comparison with known points is made anew."""
         if not solution.converged:
             return Verdict("failed", solution.message)
+        if self.frame.shares(solution.weights).min() < _NEGATIVE and not self._dominator(solution):
+            solution = self._with_proper_weights(solution)
         shares = self.frame.shares(solution.weights)
         if shares.min() < _NEGATIVE or not shares.any():
             reason = f"the weight on '{self.problem.names[int(shares.argmin())]}' would be negative"
@@ -69,6 +77,19 @@ class Verifier:
             return Verdict("unreachable", reason + " here, or the problem has several optima", weights, error)
         return Verdict("verified", None, weights, error)
 
+    def _with_proper_weights(self, solution: Solution) -> Solution:
+        """Multipliers need not be unique. Asking all objectives to improve gives ones that are not negative, or else
+        a point that dominates this one."""
+        frame, key = self.frame, b"proper" + solution.objectives.tobytes()
+        if key not in self._checks:
+            ones, upper = np.ones(len(frame.ranges)), frame.normalized(solution.objectives)
+            rows, slight = np.diag(1 / frame.ranges), 1e-5 * COST_SIZE / frame.ranges
+            improve = Subproblem(slight, frame.utopia, frame.ranges, rows, upper - np.inf, upper, ones, -COST_SIZE)
+            self._checks[key] = self.remember(self.problem.solve(improve, solution.point))
+        found = self._checks[key]
+        same = found.converged and self.distance(found, solution) < SAME_POINT / 10
+        return replace(solution, weights=found.weights) if same else solution
+
     def _dominator(self, solution: Solution) -> Solution | None:
         offsets = self._normal - self.frame.normalized(solution.objectives)
         better = (offsets.max(axis=1) <= 1e-9) & (offsets.min(axis=1) < -SAME_POINT / 10)
@@ -84,7 +105,9 @@ class Verifier:
             reason = "another point has a lower weighted sum at these weights: the front is concave here"
             return Verdict("unreachable", reason, weights, rival=self.known[int(lower.argmin())])
         if ((distance > ELSEWHERE) & (np.abs(excess) <= 1e-5 * np.abs(offsets) @ shares)).any():
-            return Verdict("unreachable", "other points have the same weighted sum: the front is flat here", weights)
+            return Verdict(
+                "unreachable", "other points have the same weighted sum: the front is flat here, or they tie", weights
+            )
         return None
 
     def _check(self, solution: Solution, weights: np.ndarray) -> Solution:

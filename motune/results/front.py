@@ -62,6 +62,7 @@ class Front(Result):
     knee: str | None
     indicators: dict[str, Indicators]
     mesh: Mesh | None = None
+    scales: dict[str, float] = {}  # of the variables whose automatic scale the solutions corrected
     signals: tuple[Signal, ...]
     fronts: dict[str, tuple[Point, ...]]
 
@@ -149,7 +150,9 @@ class Tuning(Result):
     point: str | None = None
     chosen_by: str
     variables: dict[str, float] = {}
+    trajectory: dict[str, tuple[float | None, ...]] = {}  # the promised plan, from which a controller starts
     elements: int | None = None
+    scales: dict[str, float] = {}
     settings: dict[str, object] = {}  # other values for keys of the case, found by a search
 
     @model_validator(mode="after")

@@ -63,6 +63,7 @@ class Search(Result):
     goals: tuple[Goal, ...]
     requirements: tuple[Goal, ...] = ()
     elements: int | None = None
+    scales: dict[str, float] = {}
     points: tuple[SearchPoint, ...]
     trials: tuple[Trial, ...]  # every tuning tried, in order
     resumed: int = Field(default=0, exclude=True)  # runs taken from an earlier start of the same command
@@ -103,6 +104,7 @@ class Search(Result):
             chosen_by="id",
             variables=point.variables,
             elements=self.elements,
+            scales=self.scales,
             settings=point.settings,
             notices=tuple(notices),
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +13,14 @@ import numpy as np
 from motune.case.case import Case
 from motune.errors import InputError, Mistake, SolveError, suggest
 from motune.model.tokens import ExpressionError, plain_signs
-from motune.ocp.tradeoff import Tradeoff
 from motune.pareto import choose
-from motune.pareto.anchors import Frame
-from motune.pareto.problem import Solution
-from motune.pareto.verify import Verifier
 from motune.results.front import Front, Location, Place, Point, Tuning
 from motune.results.search import PREFIX, Search
 from motune.study import context, saving
 from motune.study.context import CaseLike, Folder, Progress, silently
 from motune.study.front import front as compute_front
-from motune.study.points import as_point, as_solution, mesh_error, mesh_warning
+from motune.study.revisit import Revisit
+from motune.study.tunings import of_point
 
 _LIMIT = re.compile(r"(.+?)\s*(<=?|>=?)\s*([^<>=]+)")
 
@@ -61,7 +57,8 @@ def pick(
         )
     notices: list[str] = []
     if limits:
-        chosen, how = _Revisit(case, front).within(limits, notices), " and ".join(limits)
+        revisit = Revisit(case, front)
+        chosen, how, notices = _within(revisit, limits), " and ".join(limits), revisit.notices
     elif point is not None:
         chosen, how = front.point(point), "id"
     elif knee:
@@ -75,16 +72,8 @@ def pick(
         chosen, how = _nearest(front, optimal, front.utopia) or optimal[0], "distance to utopia"
     if chosen.status != "verified" or chosen.weights is None:
         raise _refusal(front, chosen, limits)
-    tuning = Tuning(
-        **context.heading(case, case.problem, {}, front.operating_point),
-        weights=chosen.weights,
-        values=chosen.objectives,
-        utopia=front.utopia,
-        point=None if limits else chosen.id,
-        chosen_by=how,
-        variables=chosen.variables,
-        elements=front.mesh.elements if front.mesh else None,
-        notices=tuple(notices),
+    tuning = of_point(case, front, chosen).model_copy(
+        update={"point": None if limits else chosen.id, "chosen_by": how, "notices": tuple(notices)}
     )
     return saving.saved(tuning, folder, "tuning.json") if folder else tuning
 
@@ -116,16 +105,16 @@ def locate(
         if (front := current_front(case, front, folder))
         else compute_front(case, out=folder, plots=plots, progress=progress)
     )
-    front, notices = front or made, list[str]()
+    front = front or made
     assert front is not None
-    revisit = _Revisit(case, front)
-    places = [_place(front, revisit.at(each, notices)) for each in asked]
+    revisit = Revisit(case, front)
+    places = [_place(front, revisit.at(each)) for each in asked]
     location = Location(
         **context.heading(case, case.problem, {"weights": asked}, front.operating_point),
         utopia=front.utopia,
         places=tuple(places),
         knee=front.point(front.knee) if front.knee else None,
-        notices=tuple(dict.fromkeys(notices)),
+        notices=tuple(dict.fromkeys(revisit.notices)),
     )
     if not folder:
         return location
@@ -147,59 +136,32 @@ def current_front(case: Case, given: Front | None, folder: Path | None) -> Front
     return front and context.require_fresh(front, case.fingerprint, case, file, "Run 'motune front' again")
 
 
-class _Revisit:
-    """The solver behind a stored front, with its points as known solutions."""
-
-    def __init__(self, case: Case, front: Front) -> None:
-        problem = context.at_operating_point(case.problem, front.operating_point)
-        self.front = front
-        self.tradeoff = Tradeoff(
-            problem.with_elements(front.mesh.elements) if front.mesh else problem, front.options.get("starts")
-        )
-        known = [as_solution(self.tradeoff, each) for each in front.points if each.objectives]
-        self.verifier = Verifier(self.tradeoff, Frame(front.signs * front.utopia, np.array(front.ranges)), known)
-
-    def _point(self, name: str, solution: Solution, notices: list[str]) -> Point:
-        if solution.converged and self.front.mesh:
-            notices += mesh_warning(
-                mesh_error(self.tradeoff, [solution], np.array(self.front.ranges)), self.front.mesh.elements
+def _within(revisit: Revisit, texts: Sequence[str]) -> Point:
+    front, limits = revisit.front, _limits(revisit.front, texts)
+    for i, limit in limits.items():
+        if limit < front.signs[i] * front.utopia[i] - 1e-3 * front.ranges[i]:
+            raise InputError(
+                Mistake(
+                    "--limit",
+                    f"no point meets it: the best {front.objectives[i]} is {front.utopia[i]:.6g}. Relax the limit",
+                )
             )
-        signals = self.tradeoff.read(solution) if solution.converged else None
-        return as_point(name, self.tradeoff, solution, self.verifier.judge(solution), signals)
-
-    def at(self, weights: tuple[float, ...], notices: list[str]) -> Point:
-        solution = replace(choose.at_weights(self.verifier, np.array(weights)), weights=np.array(weights))
-        point = self._point(", ".join(f"{each:.4g}" for each in weights), solution, notices)
-        return point.model_copy(update={"weights": weights})
-
-    def within(self, texts: Sequence[str], notices: list[str]) -> Point:
-        front, limits = self.front, _limits(self.front, texts)
-        for i, limit in limits.items():
-            if limit < front.signs[i] * front.utopia[i] - 1e-3 * front.ranges[i]:
-                raise InputError(
-                    Mistake(
-                        "--limit",
-                        f"no point meets it: the best {front.objectives[i]} is {front.utopia[i]:.6g}. Relax the limit",
-                    )
+    solution = revisit.within(limits)
+    if not solution.converged:
+        best = ", ".join(f"{front.objectives[i]} {front.utopia[i]:.6g}" for i in limits)
+        if "no point meets" in solution.message:
+            raise InputError(
+                Mistake(
+                    "--limit",
+                    f"no point meets {' and '.join(texts)}. Each alone can reach at best: {best}. Relax a limit",
                 )
-        solution = choose.within_limits(self.verifier, limits)
-        if not solution.converged:
-            best = ", ".join(f"{front.objectives[i]} {front.utopia[i]:.6g}" for i in limits)
-            if "no point meets" in solution.message:
-                raise InputError(
-                    Mistake(
-                        "--limit",
-                        f"no point meets {' and '.join(texts)}. Each alone can reach at best: {best}. Relax a limit",
-                    )
-                )
-            raise SolveError(f"The point at {' and '.join(texts)} could not be solved: {solution.message}.")
-        slack = [
-            front.objectives[i]
-            for i, limit in limits.items()
-            if solution.objectives[i] < limit - 1e-3 * front.ranges[i]
-        ]
-        notices += [f"The limit on {name} does not bind: the best point is better than that." for name in slack]
-        return self._point("the point at these limits", solution, notices)
+            )
+        raise SolveError(f"The point at {' and '.join(texts)} could not be solved: {solution.message}.")
+    slack = [
+        front.objectives[i] for i, limit in limits.items() if solution.objectives[i] < limit - 1e-3 * front.ranges[i]
+    ]
+    revisit.notices += [f"The limit on {name} does not bind: the best point is better than that." for name in slack]
+    return revisit.point("the point at these limits", solution)
 
 
 def _limits(front: Front, texts: Sequence[str]) -> dict[int, float]:

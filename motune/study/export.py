@@ -21,7 +21,7 @@ from motune.loop.assemble import controller_problem
 from motune.model.model import names
 from motune.ocp.problem import Problem
 from motune.results.export import MARK, Export, NodeSum
-from motune.results.front import Front, Tuning
+from motune.results.front import Front
 from motune.study import context, tunings
 from motune.study.context import CaseLike, Folder
 
@@ -63,7 +63,7 @@ def export(
     landing = node_sum = None
     if problem.horizon and problem.model.inputs:
         own = _is_the_fronts(tuned, problem) and not tuning.settings
-        landing = Landing(problem, tuning.weights, _trajectory(front, tuning) if own else None)
+        landing = Landing(problem, tuning.weights, tuning.trajectory or None if own else None)
         node_sum = _measured(landing, target, tuning.values if own else None, notices)
     summary = Export(
         **context.heading(case, problem, {"weights_only": weights_only}, tuning.operating_point),
@@ -103,12 +103,6 @@ def _is_the_fronts(tuned: tunings.Tuned, problem: Problem) -> bool:
     """Whether the controller has the model and the horizon for which the weights' promise was made."""
     own, fronts = problem.timing, tuned.problem.timing
     return (own.intervals, own.moves_at) == (fronts.intervals, fronts.moves_at) and not tuned.case.file.controller.model
-
-
-def _trajectory(front: Front | None, tuning: Tuning) -> Mapping[str, Sequence[float | None]] | None:
-    """The picked point's own plan, so that the export starts in the same local optimum."""
-    points = front.points if front else []
-    return next((each.trajectory for each in points if each.weights == tuning.weights and each.trajectory), None)
 
 
 def _notices(tuned: tunings.Tuned, problem: Problem) -> Iterator[str]:

@@ -26,7 +26,8 @@ from motune.results.front import PREFERRED, Front, Indicators, Mesh, Point
 from motune.results.stored import OperatingPoint
 from motune.study import context, saving
 from motune.study.context import CaseLike, Folder, Progress, silently
-from motune.study.points import as_point, explained, finer, mesh_error, mesh_warning, signs
+from motune.study.numerics import Numerics, mesh_error, mesh_warning
+from motune.study.points import as_point, explained, signs
 
 _MESH_CHECKED = 8  # points besides the anchors
 
@@ -134,39 +135,41 @@ def _options(
 class _Traced:
     tradeoff: Tradeoff
     fronts: Fronts
+    numerics: Numerics
     error: MeshError
     checked: list[Solution]
 
 
 def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _Traced:
-    """On ever finer meshes until the check passes, unless the case fixes the mesh. Anchors are checked first."""
-    refining = bool(problem.horizon and problem.horizon.elements is None)
+    """Again with other scales or a finer mesh until both are adequate. The anchors tell first, and most cheaply."""
+    numerics = Numerics(problem)
     while True:
         progress("anchors", 0, 1)
-        tradeoff = Tradeoff(problem, options["starts"])
+        tradeoff = Tradeoff(numerics.problem, options["starts"])
         try:
             anchors = find_anchors(tradeoff)
         except SolveError as failure:
-            raise explained(problem, failure) from None
-        error = mesh_error(tradeoff, anchors.solutions, _mesh_ranges(tradeoff, anchors))
-        if not (refining and (refined := finer(problem, error))):
-            fronts = trace_fronts(tradeoff, anchors, options["methods"], options["points"], progress)
-            best = fronts.points[min(fronts.points, key=PREFERRED.index)]
-            inner = [each.solution for each in best if each.subproblem and each.solution.converged]
-            checked = [
-                inner[i] for i in sorted(set(np.linspace(0, len(inner) - 1, min(len(inner), _MESH_CHECKED), dtype=int)))
-            ]
-            more = checked + [each for each in fronts.anchors.solutions if each not in anchors.solutions]
-            if more:
-                progress("checking the mesh", 0, 1)
-                found = mesh_error(tradeoff, more, _mesh_ranges(tradeoff, fronts.anchors))
-                error = MeshError(max(error.objectives, found.objectives), max(error.states, found.states))
-            if not (refining and (refined := finer(problem, error))):
-                return _Traced(tradeoff, fronts, error, [*fronts.anchors.solutions, *checked])
-        problem = refined
+            raise explained(numerics.problem, failure) from None
+        if numerics.rescale(tradeoff, anchors.solutions):
+            continue
+        first = mesh_error(tradeoff, anchors.solutions, _mesh_ranges(anchors))
+        if numerics.refine(first):
+            continue
+        fronts = trace_fronts(tradeoff, anchors, options["methods"], options["points"], progress)
+        progress("checking the mesh", 0, 1)
+        best = fronts.points[min(fronts.points, key=PREFERRED.index)]
+        inner = [each.solution for each in best if each.subproblem and each.solution.converged]
+        checked = [
+            inner[i] for i in sorted(set(np.linspace(0, len(inner) - 1, min(len(inner), _MESH_CHECKED), dtype=int)))
+        ]
+        replaced = [each for each in fronts.anchors.solutions if each not in anchors.solutions]
+        then = mesh_error(tradeoff, checked + replaced, _mesh_ranges(fronts.anchors))
+        error = MeshError(max(first.objectives, then.objectives), max(first.states, then.states))
+        if not numerics.refine(error):
+            return _Traced(tradeoff, fronts, numerics, error, [*fronts.anchors.solutions, *checked])
 
 
-def _mesh_ranges(tradeoff: Tradeoff, anchors: Anchors) -> np.ndarray:
+def _mesh_ranges(anchors: Anchors) -> np.ndarray:
     """An objective that does not vary has no range, and is measured against its size."""
     return np.where(
         anchors.constant, np.maximum(np.abs(anchors.frame.utopia), anchors.frame.ranges), anchors.frame.ranges
@@ -202,7 +205,7 @@ def _computed(
         each for each in fronts[min(fronts, key=PREFERRED.index)] if each.status == "verified" and not each.duplicate_of
     ]
     bend = knee(normalized(verified))
-    elements = tradeoff.formulation.problem.timing.elements or 1 if problem.horizon else 0
+    elements = traced.numerics.elements or 0
     errors = {"objective_error": traced.error.objectives, "state_error": traced.error.states}
     result = Front(
         **heading,
@@ -224,6 +227,7 @@ def _computed(
         )
         if elements
         else None,
+        scales=traced.numerics.scales,
         signals=tuple(context.described_signals(problem)),
         fronts={method: tuple(points) for method, points in fronts.items()},
         notices=(*case.notices, *_notices(traced, problem), *mesh_warning(traced.error, elements)),
@@ -271,7 +275,7 @@ def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
             f"The soft constraint '{name}' cannot be held. Every point violates it by the least that is needed, "
             f"up to {amount:.4g}."
         )
-    if used.horizon != stated.horizon:
+    if stated.horizon and used.timing.elements != (stated.horizon.elements or 1):
         yield (
             f"The mesh was refined to {used.timing.elements} elements in each interval, "
             "to pass the check by accurate integration."

@@ -126,6 +126,7 @@ def search(
         goals=goals.objectives,
         requirements=goals.requirements,
         elements=base.elements,
+        scales=base.scales,
         points=tuple(points),
         trials=tuple(
             Trial(generation=each.generation, values=goals.values(each.score), feasible=not each.score.shortfall)
@@ -172,6 +173,7 @@ def _unsolved(case: Case, front: Front | None) -> Tuning:
         chosen_by="search",
         variables={each.name: each.initial for each in case.problem.model.variables},
         elements=front.mesh.elements if front and front.mesh else None,
+        scales=front.scales if front else {},
     )
 
 

@@ -12,14 +12,17 @@ import numpy as np
 
 from motune.case.case import Case
 from motune.errors import InputError, Mistake, SolveError
-from motune.model.model import names
+from motune.ocp.mesh import MeshError
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff
 from motune.pareto.anchors import Frame
-from motune.pareto.problem import solve_from_any
+from motune.pareto.choose import at_weights
+from motune.pareto.verify import Verdict, Verifier
 from motune.results.front import Front, Point, Tuning
 from motune.study import context
-from motune.study.points import explained, finer, mesh_error, signs
+from motune.study.numerics import Numerics, mesh_error, mesh_warning
+from motune.study.points import as_point, explained
+from motune.study.revisit import Revisit
 
 _MESH_TOLERANCE = 1e-2  # of the weighted cost, where no front gives ranges to measure against
 
@@ -39,7 +42,7 @@ def tuned(case: Case, tuning: Tuning) -> Tuned:
 
 
 def problem_of(case: Case, tuning: Tuning) -> Problem:
-    problem = context.at_operating_point(case.problem, tuning.operating_point)
+    problem = context.at_operating_point(case.problem, tuning.operating_point).with_scales(tuning.scales)
     if not problem.horizon:
         return problem
     return problem.with_elements(problem.horizon.elements or tuning.elements or 1).with_variables_fixed(
@@ -95,46 +98,56 @@ def of_point(case: Case, front: Front, point: Point) -> Tuning:
         **context.heading(case, case.problem, {}, front.operating_point),
         weights=point.weights or (),
         values=point.objectives,
+        utopia=front.utopia,
         point=point.id,
         chosen_by="id",
         variables=point.variables,
+        trajectory=point.trajectory,
         elements=front.mesh.elements if front.mesh else None,
+        scales=front.scales,
     )
 
 
 def promise(case: Case, weights: tuple[float, ...], front: Front | None, chosen_by: str) -> Tuning:
-    """Solve the open-loop problem at these weights, for its objective values, its variables and an adequate mesh."""
-    operating_point = front.operating_point if front else None
-    heading = context.heading(case, case.problem, {}, operating_point)
-    heading |= {"weights": weights, "chosen_by": chosen_by}
-    problem = context.at_operating_point(case.problem, operating_point)
+    """Solve the open-loop problem at these weights, for its objective values, its variables and its plan."""
     if not weights:
-        return Tuning.model_construct(**heading, values=None)
-    if front and front.mesh:
-        problem = problem.with_elements(front.mesh.elements)
-    refining, vector = bool(problem.horizon and problem.horizon.elements is None), np.array(weights)
+        return Tuning.model_construct(**context.heading(case, case.problem, {}), weights=(), values=None)
+    if front:
+        revisit = Revisit(case, front)
+        point = revisit.at(weights)
+        tuning, notices = of_point(case, front, point), revisit.notices
+    else:
+        point, tuning, notices = _without_a_front(case, weights)
+    if point.objectives is None:
+        failure = f"The open-loop problem could not be solved at these weights: {point.reason}."
+        if case.problem.model.variables:
+            raise explained(case.problem, SolveError(failure))
+        notices.append(f"{failure} There are no promised values.")
+    return tuning.model_copy(update={"point": None, "chosen_by": chosen_by, "notices": tuple(notices)})
+
+
+def _without_a_front(case: Case, weights: tuple[float, ...]) -> tuple[Point, Tuning, list[str]]:
+    numerics, vector, error = Numerics(case.problem), np.array(weights), MeshError(0.0, 0.0)
     while True:
-        tradeoff = Tradeoff(problem, case.file.front.starts)
-        subproblem = Frame(0 * vector, np.array(front.ranges) if front else tradeoff.sizes).weighted_sum(vector)
-        found = [solve_from_any(tradeoff, subproblem, [], vector)]
-        found += [tradeoff.solve(subproblem, tradeoff.guess(number, vector)) for number in range(1, tradeoff.starts)]
-        best = min(found, key=lambda each: (not each.converged, round(subproblem.merit(each.objectives), 9)))
-        elements = problem.horizon.elements if problem.horizon else None
+        tradeoff = Tradeoff(numerics.problem, case.file.front.starts)
+        best = at_weights(Verifier(tradeoff, Frame(0 * vector, tradeoff.sizes)), vector)
         if not best.converged:
-            failure = f"The open-loop problem could not be solved at these weights: {best.message}."
-            if problem.model.variables:
-                raise explained(problem, SolveError(failure))
-            return Tuning(
-                **heading, values=None, elements=elements, notices=(f"{failure} There are no promised values.",)
-            )
-        size = vector @ np.maximum(np.abs(best.objectives), 1e-6 * tradeoff.sizes)
-        refined = refining and finer(
-            problem, mesh_error(tradeoff, [best], size / np.maximum(vector, 1e-30)), _MESH_TOLERANCE
-        )
-        if not refined:
-            signals = tradeoff.read(best)
-            variables = {name: float(signals[name][0]) for name in names(problem.model.variables)}
-            return Tuning(
-                **heading, values=(signs(problem) * best.objectives).tolist(), variables=variables, elements=elements
-            )
-        problem = refined
+            break
+        if not numerics.rescale(tradeoff, [best]):
+            size = vector @ np.maximum(np.abs(best.objectives), 1e-6 * tradeoff.sizes)
+            error = mesh_error(tradeoff, [best], size / np.maximum(vector, 1e-30))
+            if not numerics.refine(error, _MESH_TOLERANCE):
+                break
+    signals = tradeoff.read(best) if best.converged else None
+    point = as_point("", tradeoff, best, Verdict("failed", best.message), signals)  # only its values are used
+    tuning = Tuning(
+        **context.heading(case, case.problem, {}),
+        weights=weights,
+        values=point.objectives,
+        chosen_by="",
+        variables=point.variables,
+        trajectory=point.trajectory,
+        elements=numerics.elements,
+        scales=numerics.scales,
+    )
+    return point, tuning, mesh_warning(error, numerics.elements or 1) if error.largest > _MESH_TOLERANCE else []

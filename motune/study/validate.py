@@ -166,7 +166,12 @@ def experiment_of(case: Case, tuned: tunings.Tuned, scenario: str, kind: str | N
     stated = replace(case.scenarios[scenario], controller=controller, estimator=own.estimator, model=own.model)
     learned = tuned.case.learned.get(controller.model)
     return Experiment(
-        tunings.problem_of(case, tuned.tuning), tuned.problem, stated, tuned.tuning.weights, learned=learned
+        tunings.problem_of(case, tuned.tuning),
+        tuned.problem,
+        stated,
+        tuned.tuning.weights,
+        learned=learned,
+        promised=tuned.tuning.trajectory,
     )
 
 

@@ -180,3 +180,14 @@ def test_linear_mpc_takes_the_unconstrained_solution_when_it_violates_nothing():
     result, columns = run(changed(LAG, inputs={"u": {"max": 1.1}}), {"duration": 10}, controllers="linear")
     assert 0 < result.counts["unconstrained solution used"] < 40
     assert columns["u"].max() == pytest.approx(1.1)
+
+
+def test_the_controller_starts_in_the_optimum_that_was_promised_and_an_event_keeps_it_there():
+    """From 0 the near well is the shallow one."""
+    case = changed(LAG, derivatives={"x": "u"}, horizon={"intervals": 20}, controller={"weights": [1, 0.01]})
+    case = changed(case, objectives={"error": {"track": None, "integral": "(x - 0.2)^2 * (x + 2)^2 + 0.5 * x"}})
+    assert run(case, {"duration": 5})[1]["x"][-1] > 0
+    _, columns = run(
+        changed(case, front={"starts": 12}), {"duration": 5, "events": [{"at": 0.25, "controller": {"intervals": 15}}]}
+    )
+    assert columns["x"][-1] < -2

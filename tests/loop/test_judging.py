@@ -54,6 +54,14 @@ NOISE = {"plant": {"d": {"noise": 0.3}}}
         (second_order(0.5), {"plant": {"d": {"at": 15, "to": 3}}}, "offset"),
         (second_order(20), {}, "offset"),
         (changed(IDLE, derivatives={"x": "0.05 * x + 0.001 + 0 * u"}), {}, "offset"),
+        (
+            changed(
+                IDLE, states={"x": {"initial": 350}}, derivatives={"x": "350.007 - x + 0 * u"}, setpoints={"x": 350.01}
+            ),
+            {},
+            "offset",
+        ),
+        (changed(second_order(0), objectives={"error": {"track": None, "integral": "x^2"}}), {}, "oscillating"),
         (second_order(0), {}, "oscillating"),
         (second_order(0.03), {}, "oscillating"),
         (second_order(0), {"plant": {"d": {"noise": 0.02}}}, "oscillating"),

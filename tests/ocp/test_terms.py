@@ -182,3 +182,19 @@ def test_a_slow_plant_in_kelvin_is_not_called_steady_and_a_clock_does_not_hide_s
     slow = changed(LAG, states={"x": {"initial": 293}}, derivatives={"x": "(290 + u - x) / 3600"}, setpoints={"x": 294})
     assert not motune.check(slow).start_is_steady
     assert motune.check(changed(slow, states={"t": 0.0}, derivatives={"t": "1"})).setpoint_is_steady
+
+
+@pytest.mark.parametrize("bound", [1e6, 1e19])
+def test_bounds_that_stand_for_none_change_neither_front_nor_closed_loop(bound):
+    wide = {"min": -bound, "max": bound}
+    free = changed(
+        LAG,
+        inputs={"u": {"min": None, "max": None}},
+        states={"v": {"initial": 0}},
+        derivatives={"x": "v", "v": "u - v"},
+    )
+    bounded = changed(free, inputs={"u": wide}, states={"x": wide, "v": wide})
+    one, other = (motune.front(each, methods="ennc", points=5) for each in (free, bounded))
+    assert one.normalized(values(other.points)) == pytest.approx(one.normalized(values(one.points)), abs=1e-3)
+    one, other = (motune.validate(each, jobs=1).runs[0] for each in (free, bounded))
+    assert other.objectives == pytest.approx(one.objectives, rel=1e-5)

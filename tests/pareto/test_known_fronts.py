@@ -159,3 +159,30 @@ def test_indicators():
     stairs = np.array([[0, 1], [0.1, 0.6], [1, 0]])
     assert indicators.hypervolume(stairs) == pytest.approx(0.1 * 0.1 + 0.9 * 0.5 + 0.1 * 1.1)
     assert indicators.widest_gap(stairs[[2, 0, 1]]) == pytest.approx(np.hypot(0.9, 0.6))
+
+
+@pytest.mark.parametrize(("size", "bound"), [(0.05, 1e6), (1e-5, 1), (1e4, 1e12)])
+def test_bounds_far_wider_than_the_solution_do_not_loosen_the_constraints(size, bound):
+    box = {"initial": 0, "min": 0, "max": bound}
+    case = static({"a": box, "b": box}, "a", "b", curve=f"(a + {size}) * (b + {size}) >= 4 * {size}^2")
+    front = motune.front(case, points=5)
+    assert {each.status for each in front.points} == {"verified"}
+    assert (values(front.points) / size + 1).prod(axis=1) == pytest.approx(4, rel=1e-5)
+    assert motune.locate(case, weights=[1, 1], front=front).places[0].point.objectives == pytest.approx(
+        (size, size), rel=1e-4
+    )
+
+
+def test_anchors_that_tie_on_a_concave_front_are_parted():
+    angle = {"initial": 0.6, "min": 0, "max": math.pi / 2}
+    octant = static({"p": angle, "q": angle}, "cos(p) * cos(q)", "cos(p) * sin(q)", "sin(p)")
+    front = motune.front(octant, methods="nbi", points=4)
+    assert np.array(front.anchors).max(axis=0) == pytest.approx(1) and not front.notices
+    assert (values(front.points).min(axis=1) > 0.5).any()
+
+
+def test_multipliers_that_are_not_unique_do_not_make_a_good_point_dominated():
+    front = motune.front(static({"a": 0.5}, "a^2", "(a - 1)^2", "(a - 2)^2"), methods=["ennc", "nnc"], points=4)
+    inside = [each for each in front.points if each.objectives and 0.01 < each.variables["a"] < 1.99]
+    assert len(inside) > 10 and {each.status for each in inside} == {"verified"}
+    assert values(inside, "weights") @ [0, 1, 2] == pytest.approx([each.variables["a"] for each in inside], abs=1e-4)

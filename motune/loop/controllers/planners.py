@@ -14,8 +14,10 @@ from motune.ocp.program import Instance, Iterate, Outcome
 
 
 class Planner(Protocol):
-    def plan(self, instance: Instance, weights: np.ndarray, warm: Iterate | None, counts: list[str]) -> Outcome:
-        """`warm` is the last plan, shifted. Anything worth counting is added to `counts`."""
+    def plan(
+        self, instance: Instance, weights: np.ndarray, warm: Iterate | None, first: Iterate | None, counts: list[str]
+    ) -> Outcome:
+        """`warm` is the last plan, shifted; before there is one, `first` may be a start. `counts` takes notes."""
 
 
 class Converged:
@@ -25,7 +27,9 @@ class Converged:
         self.solvers = solvers
         self._sqp = Counter[str]()
 
-    def plan(self, instance: Instance, weights: np.ndarray, warm: Iterate | None, counts: list[str]) -> Outcome:
+    def plan(
+        self, instance: Instance, weights: np.ndarray, warm: Iterate | None, first: Iterate | None, counts: list[str]
+    ) -> Outcome:
         sqp = self.solvers.sqp
         self._sqp["rest"] -= 1
         if (warm or sqp.quadratic) and self._sqp["rest"] < 0:
@@ -40,7 +44,7 @@ class Converged:
             else:
                 self._missed()
         counts += ["solved by IPOPT"]
-        return self._thoroughly(instance, weights, warm)
+        return self._thoroughly(instance, weights, warm, first)
 
     def _quickly(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
         return self.solvers.sqp.solve(instance, weights, start)
@@ -50,10 +54,14 @@ class Converged:
         self._sqp["rest"] = 0 if self.solvers.sqp.quadratic else min(2 ** self._sqp["misses"] - 1, 30)
         self._sqp["misses"] += 1
 
-    def _thoroughly(self, instance: Instance, weights: np.ndarray, warm: Iterate | None) -> Outcome:
+    def _thoroughly(
+        self, instance: Instance, weights: np.ndarray, warm: Iterate | None, first: Iterate | None
+    ) -> Outcome:
         whole = self.solvers.whole
-        outcome = whole.ipopt.minimize(instance, weights, warm or Iterate(whole.guess(instance)))
-        for number in (0,) if warm else (1, 2, 3):
+        outcome = whole.ipopt.minimize(
+            instance, weights, warm or first or Iterate(self.solvers.guesses(0, instance, weights))
+        )
+        for number in (0,) if warm else range(first is None, 4):
             if outcome.converged or (outcome.infeasible and (warm or self.solvers.sqp.quadratic)):
                 break
             retried = whole.ipopt.minimize(instance, weights, Iterate(self.solvers.guesses(number, instance, weights)))
@@ -80,7 +88,9 @@ class Linearized:
     def __init__(self, solvers: Solvers, multi: bool) -> None:
         self.solvers, self.multi = solvers, multi
 
-    def plan(self, instance: Instance, weights: np.ndarray, warm: Iterate | None, counts: list[str]) -> Outcome:
+    def plan(
+        self, instance: Instance, weights: np.ndarray, warm: Iterate | None, first: Iterate | None, counts: list[str]
+    ) -> Outcome:
         whole, sqp = self.solvers.whole, self.solvers.sqp
         try:
             free = self.solvers.guesses.rollout(instance, lambda k, x, previous: previous, strict=True)
@@ -98,8 +108,10 @@ class Hybrid:
         self.solvers, self.threshold = solvers, threshold
         self._first, self._refine = Linearized(solvers, multi), Converged(solvers)
 
-    def plan(self, instance: Instance, weights: np.ndarray, warm: Iterate | None, counts: list[str]) -> Outcome:
-        outcome, whole = self._first.plan(instance, weights, warm, counts), self.solvers.whole
+    def plan(
+        self, instance: Instance, weights: np.ndarray, warm: Iterate | None, first: Iterate | None, counts: list[str]
+    ) -> Outcome:
+        outcome, whole = self._first.plan(instance, weights, warm, first, counts), self.solvers.whole
         if outcome.converged:
             planned, inputs = outcome.iterate.variables, whole.inputs(outcome.iterate.variables)
             try:
@@ -110,4 +122,4 @@ class Hybrid:
             except SolveError:
                 warm = outcome.iterate
         counts += ["refined"]
-        return self._refine.plan(instance, weights, warm, counts)
+        return self._refine.plan(instance, weights, warm, first, counts)

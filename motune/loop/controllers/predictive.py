@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,14 +30,22 @@ class Predictive:
         self.solvers, self.planner, self.aim, self.terminal, self.starts = solvers, planner, aim, terminal, starts
         self.whole, self.intervals = solvers.whole, solvers.whole.intervals
         self._weights, self._size = solvers.weights(tuning)
-        self._warm: Iterate | None = None
+        self._warm: Iterate | None = None  # the last plan
+        self._first: Iterate | None = None  # a start for the first one
         self._remaining = np.zeros((0, len(self.whole.model.inputs)))  # the last good plan's inputs yet to come
         self._conceded: list[str] = []
         solvers.sqp.forget()
 
+    def start_from(self, plan: Mapping[str, Any]) -> None:
+        """Begin in the same local optimum as this plan."""
+        self._first = Iterate(self.whole.following(self.whole.nominal, plan))
+
     def take_over(self, other: Predictive) -> None:
-        """Keep the plan to fall back on, and what the supervisor had conceded."""
+        """Keep the last plan, to start from and to fall back on, and what the supervisor had conceded."""
         self._remaining, self._conceded = other._remaining, other._conceded
+        if other._warm:
+            plan = other.whole.read(other.whole.shifted(other._warm).variables, other.whole.nominal)
+            self.start_from(plan)
 
     def decide(self, situation: Situation) -> Decision:
         decision = Decision(situation.previous)
@@ -100,7 +109,7 @@ class Predictive:
         conceded: list[str] = []
         for more in self._concessions(instance, situation):
             conceded += more
-            outcome = self.planner.plan(instance, self._weights, self._warm, decision.counts)
+            outcome = self.planner.plan(instance, self._weights, self._warm, self._first, decision.counts)
             if outcome.converged:
                 break
         else:

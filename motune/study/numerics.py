@@ -1,0 +1,74 @@
+"""The mesh and the scales of a problem, corrected by what its solutions show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from motune import limits
+from motune.model.scaling import refitted_scales
+from motune.ocp.mesh import TOLERANCE, MeshError
+from motune.ocp.problem import Problem
+from motune.ocp.tradeoff import Tradeoff
+from motune.ocp.transcription import oversize, variable_count
+from motune.pareto.problem import Solution
+
+MOST_ELEMENTS = 16
+_RESCALINGS = 3
+
+
+class Numerics:
+    """What the case states is never changed. `rescale` and `refine` say whether `problem` must be solved again."""
+
+    def __init__(self, stated: Problem) -> None:
+        self._stated, self._rescalings = stated, 0
+        self.scales: dict[str, float] = {}
+        self.elements = (stated.horizon.elements or 1) if stated.horizon else None
+
+    @property
+    def problem(self) -> Problem:
+        problem = self._stated.with_scales(self.scales)
+        return problem.with_elements(self.elements) if self.elements else problem
+
+    def rescale(self, tradeoff: Tradeoff, solutions: Sequence[Solution]) -> bool:
+        signals, stated = [tradeoff.read(each) for each in solutions], self._stated.model.by_name
+        open_names = [name for name, each in stated.items() if each.scale is None]
+        magnitudes = {name: float(np.nan_to_num(np.abs([each[name] for each in signals])).max()) for name in open_names}
+        found = refitted_scales(tradeoff.formulation.model, magnitudes) if self._rescalings < _RESCALINGS else {}
+        self.scales, self._rescalings = self.scales | found, self._rescalings + bool(found)
+        return bool(found)
+
+    def refine(self, error: MeshError, tolerance: float = TOLERANCE) -> bool:
+        if (
+            not self.elements
+            or self._stated.timing.elements
+            or error.largest <= tolerance
+            or self.elements >= MOST_ELEMENTS
+        ):
+            return False
+        refined = self._stated.with_elements(2 * self.elements)
+        if oversize(refined) or variable_count(refined) > limits.DECISION_VARIABLES // 10:
+            return False
+        self.elements *= 2
+        return True
+
+
+def mesh_error(tradeoff: Tradeoff, solutions: Sequence[Solution], ranges: np.ndarray) -> MeshError:
+    errors = [tradeoff.mesh_error(each, ranges) for each in solutions]
+    return MeshError(
+        max((each.objectives for each in errors), default=0.0), max((each.states for each in errors), default=0.0)
+    )
+
+
+def mesh_warning(error: MeshError, elements: int) -> list[str]:
+    if error.largest <= TOLERANCE:
+        return []
+    remedy = f"The mesh has {elements} element(s) in each interval: raise [horizon] elements, or shorten the step."
+    if math.isinf(error.largest):
+        return [f"The mesh check could not integrate an interval accurately, so the values may be wrong. {remedy}"]
+    return [
+        f"The mesh is coarse: accurate integration moves an objective by up to {100 * error.objectives:.2g} % of its "
+        f"range, and a state by up to {100 * error.states:.2g} % of its scale. {remedy}"
+    ]
