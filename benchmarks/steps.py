@@ -27,6 +27,7 @@ from motune.ocp.mesh import minimized_integrands
 
 
 def measure(quick: bool) -> Iterator[dict]:
+    warnings.filterwarnings("ignore", module=".*(do_mpc|casadi)")  # their advice on optional parts and on NumPy
     reactor, plant = motune.load("van_de_vusse"), motune.load("tennessee_eastman")
     feed = replace(reactor.scenarios["feed"], duration=800 if quick else 4000)
     nominal = replace(plant.scenarios["nominal"], duration=300 if quick else 4000, plant={"psep": Signal()})
@@ -63,9 +64,7 @@ def _ours(experiment: Experiment, kind: str) -> tuple[float, float, np.ndarray]:
 
 
 def _do_mpc(experiment: Experiment, disturbance: np.ndarray) -> tuple[float, float]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import do_mpc
+    import do_mpc
 
     problem = experiment.plant.scaled()
     own, equations = problem.model, Equations(problem.model, list(experiment.scenario.plant))

@@ -18,7 +18,6 @@ from motune.model.expression import Expression
 from motune.model.model import column
 
 SAMPLES = 4  # points reported in each interval, the last at its end
-_TOLERANCES = {"reltol": 1e-9, "abstol": 1e-11, "show_eval_warnings": False}
 _SUNDIALS = {"max_num_steps": 20_000, "disable_internal_warnings": True}
 # The explicit method is quickest on a mild plant; running out of its few steps is the sign of a stiff one.
 _ODE_METHODS = {"erk": {"max_num_steps": 25}, "cvodes": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
@@ -37,13 +36,14 @@ class Passage:
 class Integrator:
     """Integrates the model and the `integrands`. Inputs are constant in an interval, free parameters linear."""
 
-    def __init__(self, equations: Equations, integrands: Sequence[Expression] = ()) -> None:
+    def __init__(self, equations: Equations, integrands: Sequence[Expression] = (), tolerance: float = 1e-9) -> None:
         self.equations, model = equations, equations.model
         self._x_scale, self._z_scale = column(model.states, "scale"), column(model.algebraics, "scale")
         self._integrands = equations.vector(integrands)
         self._update = Buffered(equations.function(equations.f))
         self._at_point = Buffered(equations.function(self._integrands))
         self._methods = _DAE_METHODS if model.algebraics else _ODE_METHODS
+        self._options = {"reltol": tolerance, "abstol": tolerance / 100, "show_eval_warnings": False}
         self._built: dict[str, Buffered] = {}
         self._sizes = self._integrand_sizes()
 
@@ -101,7 +101,7 @@ class Integrator:
     def _integrator(self, method: str) -> Buffered:
         if method not in self._built:
             grid = np.arange(1, SAMPLES + 1) / SAMPLES
-            options = _TOLERANCES | self._methods[method]
+            options = self._options | self._methods[method]
             self._built[method] = Buffered(ca.integrator("interval", method, self._system(), 0, grid, options))
         return self._built[method]
 

@@ -43,7 +43,7 @@ class MeshCheck:
     def __init__(self, transcription: Transcription) -> None:
         self.whole, problem = transcription, transcription.problem
         integrands = minimized_integrands(problem, {name: Number(value) for name, value in problem.setpoints.items()})
-        self._integrator = Integrator(transcription.equations, integrands)
+        self._integrator = Integrator(transcription.equations, integrands, tolerance=1e-7)
         at_point = transcription.equations.function(transcription.equations.vector(integrands))
         self._integrands = Buffered(at_point.map(transcription.intervals * len(transcription.stage.interval.points)))
         self._step = transcription.equations.function(transcription.equations.vector([problem.timing.step]))

@@ -16,7 +16,7 @@ _OPTIONS: dict[str, object] = {
     "eps_abs": 1e-8,
     "eps_rel": 1e-9,
     "eps_duality_gap_abs": 1e-9,
-    "eps_duality_gap_rel": 1e-9,
+    "eps_duality_gap_rel": 1e-7,
     "max_iter": 80,
 }
 _OPTIONS |= {
