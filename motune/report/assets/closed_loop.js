@@ -141,7 +141,7 @@ class LoopExplorer {
     const roles = new Set(panels.flatMap((panel) => panel.curves.map((curve) => curve.role)));
     showKey("run-key", [
       ...Object.keys(ROLE_KEYS).filter((role) => roles.has(role)).map((role) => ROLE_KEYS[role]),
-      ...(panels.some((panel) => boundsInView(panel).length) ? [["┉", COLOURS.red, "bound of the case"]] : []),
+      ...(panels.some((panel) => boundsInView(panel).length) ? [["┉", COLOURS.red, "bound"]] : []),
       ...(eventTimes.length ? [["│", COLOURS.grey, "event"]] : []),
     ]);
   }
