@@ -23,7 +23,9 @@ class Outcome:
 
     @property
     def standing(self) -> str:
-        return "dominated" if self.summary.dominated else "lost rank" if self.summary.lost_rank else "kept rank"
+        if self.summary.dominated or self.promised is None:
+            return "dominated" if self.summary.dominated else "not dominated"
+        return "lost rank" if self.summary.lost_rank else "kept rank"
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ _ROLES: dict[str, tuple[Style, str]] = {
 }
 _STANDINGS: dict[str, Style] = {
     "kept rank": _MARK | {"marker": "o", "color": BLUE, "markeredgecolor": "white", "markeredgewidth": 0.4},
+    "not dominated": _MARK | {"marker": "D", "color": BLUE, "markersize": 5},
     "lost rank": _MARK | {"marker": "^", "color": ORANGE},
     "dominated": _MARK | {"marker": "X", "color": RED, "markersize": 7, "markeredgewidth": 0},
 }

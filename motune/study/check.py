@@ -19,7 +19,7 @@ from motune.ocp.target import nearest_steady_state
 from motune.ocp.transcription import variable_count
 from motune.results.check import Check, Finding
 from motune.results.front import Tuning
-from motune.study import context, tunings, validate
+from motune.study import context, experiments, tunings
 from motune.study.context import CaseLike
 from motune.study.points import NO_REST
 
@@ -214,6 +214,6 @@ def _scenarios(case: Case) -> Iterator[Line]:
     variables = {each.name: each.initial for each in case.problem.model.variables}
     weights = (1.0,) * len(case.problem.objectives)
     tuned = tunings.tuned(case, Tuning.model_construct(weights=weights, variables=variables))
-    notices = validate.checked(case, [validate.experiment_of(case, tuned, name) for name in case.scenarios])
+    notices = experiments.checked(case, [experiments.experiment_of(case, tuned, name) for name in case.scenarios])
     yield "scenarios", "ok", f"The schedules and settings of {', '.join(case.scenarios)} are sound."
     yield from (("scenarios", "note", text) for text in notices)

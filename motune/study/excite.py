@@ -19,7 +19,7 @@ from motune.model.model import names
 from motune.model.parser import parse
 from motune.model.symbolic import numeric_value
 from motune.model.tokens import ExpressionError
-from motune.study import context, validate
+from motune.study import context, experiments
 from motune.study.context import CaseLike, Progress, silently
 
 Range = tuple[float | str, float | str]
@@ -43,7 +43,7 @@ def excite(
     ends of a range may be expressions of earlier inputs, so that inputs move together. `file` must not exist yet.
     """
     case = context.load(case)
-    validate.require_closed_loop(case)
+    experiments.require_closed_loop(case)
     problem = case.problem.with_variables_fixed({each.name: each.initial for each in case.problem.model.variables})
     model, inputs = problem.model, names(problem.model.inputs)
     outputs = list(outputs or case.file.measurements or problem.tracked_outputs or names(model.states))

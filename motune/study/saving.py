@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
@@ -19,6 +19,7 @@ from motune.study.context import Progress, stored
 
 R = TypeVar("R", bound=Result)
 PAGE = "report.html"
+_SHOWS_RUNS = b'<a href="#closed-loop">'
 
 
 def saved(result: R, folder: Path, name: str, others: Contents | None = None, replacing: Iterable[str] = ()) -> R:
@@ -59,6 +60,32 @@ def save_front(
             moving = {key: each for key, each in columns.items() if key != TIME and len(each) > 1}
             contents[f"trajectories/{name}.csv"] = time_series_csv(columns[TIME], moving)
     return saved(front, folder, f"{stem}.json", contents, replacing)
+
+
+def save_validation(
+    result: Validation, front: Front | None, folder: Path, plots: bool, progress: Progress
+) -> Validation:
+    contents: dict[str, str | bytes] = {"validation.json": result.to_json()}
+    if plots:
+        from motune.report.files import page_html, validation_pictures
+
+        progress("drawing", 0, 1)
+        contents |= validation_pictures(result, front)
+        contents[PAGE] = page_html(front, result)
+
+    def outdated() -> Iterator[Path]:
+        yield from folder.glob("validation*.png")
+        with suppress(OSError):
+            if _SHOWS_RUNS in (folder / PAGE).read_bytes():
+                yield folder / PAGE
+        with suppress(InputError):
+            if earlier := stored(Validation, folder, "validation.json"):
+                dropped = {run.trajectory for run in earlier.runs} - {run.trajectory for run in result.runs}
+                yield from (path for path in folder.glob("runs/*") if f"runs/{path.stem}.csv" in dropped)
+
+    written = publish(folder, contents, outdated)
+    trajectories = dict.fromkeys(folder / run.trajectory for run in result.runs)
+    return result.model_copy(update={"files": (*written, *trajectories)})
 
 
 def _front_csv(front: Front) -> str:

@@ -18,6 +18,7 @@ from motune.results.search import PREFIX, Score, Search, SearchPoint, Trial
 from motune.study import context, tunings
 from motune.study.choose import current_front
 from motune.study.context import CaseLike, Folder, Progress, silently
+from motune.study.experiments import chosen_scenarios, require_closed_loop
 from motune.study.front import front as compute_front
 from motune.study.jobs import Workers
 from motune.study.runs import Archive
@@ -26,7 +27,6 @@ from motune.study.search_files import saved_search, validation_of
 from motune.study.search_goals import goals_of
 from motune.study.search_settings import check_settings, experiments_of, own_value
 from motune.study.search_space import Genes, Space
-from motune.study.validate import chosen_scenarios, require_closed_loop
 
 FIRST_FRESH_SEED = 10_000  # past every seed that a search can use
 

@@ -15,7 +15,7 @@ from motune.loop.assemble import Assembly, Experiment, controller_problem
 from motune.ocp.problem import digest
 from motune.results.front import Tuning
 from motune.study import tunings
-from motune.study.validate import checked, experiment_of
+from motune.study.experiments import checked, experiment_of
 
 _OF_THE_CONTROLLER = re.compile(
     r"(scenarios\..+\.)?(controller\.(?!weights)|estimator\.).+|scenarios\..+\.model\..+"

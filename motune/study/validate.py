@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -13,9 +12,8 @@ import numpy as np
 
 from motune import limits
 from motune.case.case import Case
-from motune.errors import InputError, Mistake, SolveError, suggest
-from motune.files.write import publish
-from motune.loop.assemble import Assembly, Experiment, cost_differences
+from motune.errors import InputError, Mistake
+from motune.loop.assemble import Experiment
 from motune.loop.metrics import difference
 from motune.loop.settings import CONTROLLER_KINDS
 from motune.results.front import Front, Tuning
@@ -24,6 +22,7 @@ from motune.study import context, saving, tunings
 from motune.study.choose import current_front
 from motune.study.compare import summarize
 from motune.study.context import CaseLike, Folder, Progress, silently
+from motune.study.experiments import checked, chosen_scenarios, experiment_of, require_closed_loop
 from motune.study.front import front as compute_front
 from motune.study.jobs import Workers
 from motune.study.points import signs
@@ -137,64 +136,10 @@ def validate(
         resumed=archive.resumed,
         folder=folder,
     )
-    return _saved(result, front, made, folder, plots, progress) if folder else result
-
-
-def require_closed_loop(case: Case) -> None:
-    if not case.problem.model.states:
-        raise InputError(
-            Mistake("states", "a static case has no closed loop. Add states, or run 'motune front'", file=case.source)
-        )
-    case.require_transition()
-
-
-def chosen_scenarios(case: Case, asked: str | Sequence[str], option: str = "--scenario") -> list[str]:
-    asked = [asked] if isinstance(asked, str) else list(asked)
-    if unknown := [name for name in asked if name not in case.scenarios]:
-        raise InputError(
-            Mistake(
-                option, f"there is no scenario '{unknown[0]}'. {suggest(unknown[0], case.scenarios)}", file=case.source
-            )
-        )
-    return list(dict.fromkeys(asked or case.scenarios))
-
-
-def experiment_of(case: Case, tuned: tunings.Tuned, scenario: str, kind: str | None = None) -> Experiment:
-    """A tuning's settings change the controller alone: the plant, and how it is judged, stay the case's own."""
-    own = tuned.case.scenarios[scenario]
-    controller = own.controller.overridden({"kind": kind} if kind else {})
-    stated = replace(case.scenarios[scenario], controller=controller, estimator=own.estimator, model=own.model)
-    learned = tuned.case.learned.get(controller.model)
-    return Experiment(
-        tunings.problem_of(case, tuned.tuning),
-        tuned.problem,
-        stated,
-        tuned.tuning.weights,
-        learned=learned,
-        promised=tuned.tuning.trajectory,
-    )
-
-
-def checked(case: Case, experiments: Sequence[Experiment]) -> list[str]:
-    """Check every phase before any run starts. Raises InputError; returns notices."""
-    notices = []
-    for experiment in {(each.scenario.name, each.scenario.controller.kind): each for each in experiments}.values():
-        name = experiment.scenario.name
-        if experiment.scenario.steps(experiment.plant) > limits.SIMULATED_STEPS:
-            message = f"passes the limit of {limits.SIMULATED_STEPS:,} steps. Shorten the run"
-            raise InputError(Mistake(f"scenarios.{name}.duration", message, file=case.source))
-        with case.located(), suppress(SolveError, np.linalg.LinAlgError):  # the run itself will report these
-            started = experiment.started()
-            notices += [
-                f"In scenario {name}, {text}."
-                for phase in started.phases()
-                for text in Assembly(started, phase).check()
-            ]
-        if differences := cost_differences(experiment):
-            notices.append(
-                f"In scenario {name} the controller's cost differs from the front's, by {' and '.join(differences)}."
-            )
-    return notices
+    if not folder:
+        return result
+    result = saving.save_validation(result, front, folder, plots, progress)
+    return result.model_copy(update={"files": tuple(dict.fromkeys([*result.files, *(made.files if made else ())]))})
 
 
 def _never_judged(runs: Sequence[Run], required: Mapping[str, Mapping[str, float]]) -> set[str]:
@@ -296,30 +241,3 @@ def _run(
             )
         )
     return runs
-
-
-def _saved(
-    result: Validation, front: Front | None, made: Front | None, folder: Path, plots: bool, progress: Progress
-) -> Validation:
-    contents: dict[str, str | bytes] = {"validation.json": result.to_json()}
-    if plots:
-        from motune.report.files import page_html, validation_pictures
-
-        progress("drawing", 0, 1)
-        contents |= validation_pictures(result, front)
-        contents[saving.PAGE] = page_html(front, result)
-
-    def outdated() -> Iterator[Path]:
-        yield from folder.glob("validation*.png")
-        with suppress(InputError):
-            earlier = context.stored(Validation, folder, "validation.json")
-            dropped = (
-                {run.trajectory for run in earlier.runs} - {run.trajectory for run in result.runs} if earlier else set()
-            )
-            yield from (path for path in folder.glob("runs/*") if f"runs/{path.stem}.csv" in dropped)
-
-    written = publish(folder, contents, outdated)
-    trajectories = dict.fromkeys(folder / run.trajectory for run in result.runs)
-    return result.model_copy(
-        update={"files": tuple(dict.fromkeys([*written, *trajectories, *(made.files if made else ())]))}
-    )

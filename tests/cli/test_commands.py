@@ -204,3 +204,13 @@ def test_help_imports_nothing_numerical():
     loaded = {line.rpartition("|")[2].strip() for line in found.stderr.splitlines()}
     assert "validate" in found.stdout and "typer" in loaded
     assert not loaded & {"numpy", "scipy", "casadi", "matplotlib", "pymoo"}
+
+
+def test_no_page_outlives_the_runs_that_it_shows(command):
+    page, validate = Path("reports/case/report.html"), ("validate", "case.toml", "--jobs", "1", "--weights")
+    command("front", "case.toml", "--points", "3", case=LAG)
+    command(*validate, "1,1", "--no-plots")
+    assert page.exists()
+    command(*validate, "1,1")
+    command(*validate, "1,9", "--no-plots")
+    assert not page.exists() and not list(page.parent.glob("validation*.png"))

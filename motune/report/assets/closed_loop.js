@@ -2,6 +2,7 @@
 
 const STANDINGS = {
   "kept rank": { symbol: "circle", sign: "●", colour: COLOURS.verified },
+  "not dominated": { symbol: "diamond", sign: "◆", colour: COLOURS.verified },
   "lost rank": { symbol: "triangle-up", sign: "▲", colour: COLOURS.unreachable },
   dominated: { symbol: "x", sign: "✖", colour: COLOURS.red },
 };
