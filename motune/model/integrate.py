@@ -5,7 +5,8 @@ from __future__ import annotations
 import io
 from collections.abc import Sequence
 from contextlib import redirect_stderr
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -16,12 +17,14 @@ from motune.model.buffered import Buffered
 from motune.model.equations import Equations, flat
 from motune.model.expression import Expression
 from motune.model.model import column
+from motune.model.roots import Roots
 
 SAMPLES = 4  # points reported in each interval, the last at its end
 _SUNDIALS = {"max_num_steps": 20_000, "disable_internal_warnings": True}
 # The explicit method is quickest on a mild plant; running out of its few steps is the sign of a stiff one.
 _ODE_METHODS = {"erk": {"max_num_steps": 25}, "cvodes": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
 _DAE_METHODS = {"idas": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
+_HAIR = 1e-6  # of its size: how far the integration's own error may carry the base of a root below zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class Integrator:
         self._options = {"reltol": tolerance, "abstol": tolerance / 100, "show_eval_warnings": False}
         self._built: dict[str, Buffered] = {}
         self._sizes = self._integrand_sizes()
+        self._stated, self._tolerance, self._roots = integrands, tolerance, Roots(model, integrands)
 
     def integrands(self, x: np.ndarray, z: np.ndarray, u: np.ndarray, v: np.ndarray, p: np.ndarray) -> np.ndarray:
         return self._at_point(x, z, u, v, p)[0].copy()
@@ -61,6 +65,50 @@ class Integrator:
         p_end: np.ndarray | None = None,
     ) -> Passage:
         """Raises SolveError when the equations have no finite solution over the interval."""
+        try:
+            passage = self._advance(x, z, u, v, p, length, p_end)
+        except SolveError:
+            if not self._roots.calls or self.equations.model.discrete:
+                raise
+            # An empty tank stops every method: a trial step lands below zero, or the root's slope is infinite.
+            passage = self._guarded._advance(x, z, u, v, p, length, p_end)
+            if self._lowest_base(passage, u, v, p, p_end) < -_HAIR:
+                raise SolveError("the equations become undefined: they take the root of a negative number") from None
+        if self._roots.calls:
+            just_below = (passage.states < 0) & (passage.states > -10 * self._tolerance * self._x_scale)
+            if just_below.any() and self._lowest_base(passage, u, v, p, p_end) < 0:
+                return replace(passage, states=np.where(just_below, 0.0, passage.states))
+        return passage
+
+    @cached_property
+    def _guarded(self) -> Integrator:
+        equations = Equations(self._roots.guarded_model(), self.equations.free)
+        return Integrator(equations, [self._roots.guarded(each) for each in self._stated], self._tolerance)
+
+    @cached_property
+    def _bases(self) -> Any:
+        equations = self._guarded.equations
+        bases = equations.vector(map(self._roots.guarded, self._roots.bases))
+        return equations.function(bases / equations.row_sizes(bases))
+
+    def _lowest_base(
+        self, passage: Passage, u: np.ndarray, v: np.ndarray, p: np.ndarray, p_end: np.ndarray | None
+    ) -> float:
+        """Of all roots along the passage, each in its own size."""
+        free = np.linspace(p, p if p_end is None else p_end, len(passage.states) + 1)[1:]
+        points = zip(passage.states, passage.algebraics, free, strict=True)
+        return min(flat(self._bases(x, z, u, v, each)).min() for x, z, each in points)
+
+    def _advance(
+        self,
+        x: np.ndarray,
+        z: np.ndarray,
+        u: np.ndarray,
+        v: np.ndarray,
+        p: np.ndarray,
+        length: float,
+        p_end: np.ndarray | None,
+    ) -> Passage:
         z = self.equations.algebraics(x, z, u, v, p)
         if not np.isfinite(z).all():
             raise SolveError("the algebraic equations have no solution")

@@ -5,10 +5,15 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from motune.errors import SolveError
+from motune.model.equations import Equations
+from motune.model.expression import Call, to_text
 from motune.model.model import names
+from motune.model.roots import Roots
+from motune.model.symbolic import evaluate
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff, unmet_constraints
 from motune.ocp.transcription import TIME
@@ -62,9 +67,28 @@ def as_solution(tradeoff: Tradeoff, point: Point) -> Solution:
     return Solution(values, np.array(point.weights or 0 * values), True, "", tradeoff.guess_from(known))
 
 
-def explained(problem: Problem, error: SolveError) -> SolveError:
-    """The same failure; or, if the case is infeasible, one that names what cannot be met."""
+def _vanishing_root(problem: Problem, signals: dict[str, np.ndarray]) -> Call | None:
+    model = problem.model
+    terms = [problem.regularization, *(each.terms for each in problem.objectives)]
+    others = [*(e for each in terms for e in each.expressions.values()), *(c.expression for c in problem.constraints)]
+    roots, equations = Roots(model, others), Equations(problem.scaled().model)
+    sizes = equations.row_sizes(equations.vector(roots.bases))
+    for root, size in zip(roots.calls, sizes, strict=True):
+        values = evaluate(root.arguments[0], model.parameter_values() | signals, ca.DM).full().ravel()
+        if (values[min(1, len(values) - 1) :] < 3e-3 * size).any():
+            return root
+    return None
+
+
+def explained(problem: Problem, error: SolveError, last: dict[str, np.ndarray] | None = None) -> SolveError:
+    """The same failure, or one that names its cause. `last` holds the signals where the solver stopped."""
     unmet = unmet_constraints(problem)
+    if not unmet and last and (root := _vanishing_root(problem, last)):
+        base = to_text(root.arguments[0])
+        return SolveError(
+            f"{error} There {base} nears zero, where {to_text(root)} has no slope for the solver to follow. "
+            f"Keep {base} above zero by a bound or a constraint, at a hundredth of its usual size, say."
+        )
     if not unmet:
         restless = not problem.horizon and problem.model.states and "no point meets" in str(error)
         return SolveError(f"{error} {NO_REST}") if restless else error

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from motune.case.case import Case
-from motune.errors import SolveError
 from motune.ocp.mesh import MeshError
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff
 from motune.pareto import indicators
-from motune.pareto.anchors import Anchors, find_anchors
+from motune.pareto.anchors import Anchors, NoAnchorError, find_anchors
 from motune.pareto.choose import knee
 from motune.pareto.front import Fronts, trace_fronts
 from motune.pareto.problem import Solution
@@ -45,8 +44,8 @@ def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _T
         tradeoff = Tradeoff(numerics.problem, options["starts"])
         try:
             anchors = find_anchors(tradeoff)
-        except SolveError as failure:
-            raise explained(numerics.problem, failure) from None
+        except NoAnchorError as failure:
+            raise explained(numerics.problem, failure, tradeoff.read(failure.solution)) from None
         if numerics.rescale(tradeoff, anchors.solutions):
             continue
         first = mesh_error(tradeoff, anchors.solutions, _mesh_ranges(anchors))
