@@ -16,11 +16,13 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console cannot show every unit
 
+    from motune import interrupts
     from motune.cli.app import app
     from motune.errors import InputError, MotuneError
 
     try:
-        app(prog_name="motune")
+        with interrupts.remembered():
+            app(prog_name="motune")
     except MotuneError as error:
         from motune.cli.terminal import printable
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from motune.interrupts import raise_if_pressed
+
 
 class Buffered:
     """Arguments and results are the nonzeros, column by column. Results are overwritten by the next call."""
@@ -27,7 +29,10 @@ class Buffered:
             target[:] = np.asarray(argument).ravel()
         for name, argument in named.items():
             self.arguments[self._position[name]][:] = np.asarray(argument).ravel()
-        self._evaluate()
+        try:
+            self._evaluate()
+        finally:
+            raise_if_pressed()
         return self.results
 
     @property

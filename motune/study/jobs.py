@@ -12,6 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from itertools import islice
 from typing import Any, Self, TypeVar
 
+from motune import interrupts
 from motune.errors import InputError, Mistake, MotuneError
 from motune.study.context import whole_number
 from motune.version import __version__
@@ -43,6 +44,13 @@ def _serve(parent: int) -> None:
         threading.Thread(target=end_with_parent, daemon=True).start()
 
 
+def _here(work: Callable[[J], T], job: J) -> T:
+    with interrupts.remembered():
+        result = work(job)
+        interrupts.raise_if_pressed()
+    return result
+
+
 class Workers:
     """Started at the first job that needs them, and kept until the `with` block ends."""
 
@@ -66,7 +74,7 @@ class Workers:
         jobs = iter(jobs)
         waiting = list(islice(jobs, 2))
         if not self._client and not self._executor and (self._count == 1 or len(waiting) < 2):
-            yield from ((job, work(job)) for each in (waiting, jobs) for job in each)
+            yield from ((job, _here(work, job)) for each in (waiting, jobs) for job in each)
             return
         running: dict[Future[T], J] = {}
         losses = 0

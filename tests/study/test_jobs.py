@@ -38,12 +38,17 @@ def home(tmp_path_factory):
     return folder
 
 
+def heed_ctrl_c():
+    """A test run that was started in the background passes on an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def process(*words, cwd):
     """In a group of its own, as a terminal starts it. Whatever is left of the group ends with the block."""
     command = [sys.executable, *map(str, words)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(command, cwd=cwd, start_new_session=True, **pipes) as started:
+    with subprocess.Popen(command, cwd=cwd, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes) as started:
         try:
             yield started
         finally:
@@ -137,6 +142,22 @@ def test_an_interrupt_inside_a_solver_is_never_saved_as_a_failed_solve(home, tmp
             text = started.communicate(timeout=300)[0]
             assert (started.returncode, "Traceback" in text) == (130, False), text
     assert {json.loads(path.read_text())["failed_steps"] for path in tmp_path.glob("runs/*.json")} == {0}
+
+
+@posix
+def test_an_interrupt_that_a_job_swallows_still_stops_the_work():
+    def work(job):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return "a failed solve"
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with Workers(1) as workers, pytest.raises(KeyboardInterrupt):
+            next(workers.results(work, [1]))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @posix
