@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import resource
 import subprocess
 import sys
 import time
@@ -15,14 +15,17 @@ class Usage(NamedTuple):
 
 
 def python(*arguments: object) -> Usage:
-    began = time.perf_counter()
-    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"{arguments} ended with {process.returncode}")
-    return Usage(time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    """Started from a bare interpreter, because a process inherits its parent's peak memory."""
+    command = [sys.executable, "-S", __file__, sys.executable, *map(str, arguments)]
+    return Usage(*map(float, subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.split()))
 
 
 def motune(*arguments: object) -> Usage:
     return python("-m", "motune", *arguments)
+
+
+if __name__ == "__main__":
+    began = time.perf_counter()
+    subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(time.perf_counter() - began, peak / (2**20 if sys.platform == "darwin" else 2**10))

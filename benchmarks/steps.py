@@ -37,9 +37,13 @@ def measure(quick: bool) -> Iterator[dict]:
         (plant, nominal, (0.5, 0.5), {"nmpc": 3}),
     ):
         experiment = Experiment(case.problem, case.problem, scenario, weights)
-        ours = {kind: _ours(experiment, kind) for kind in reaches}
-        peer_seconds, peer_cost = _do_mpc(experiment, ours["nmpc"][2])
-        for kind, (seconds, cost, _) in ours.items():
+        rounds = []
+        for _ in range(1 if quick or case is plant else 3):  # by turns, so that both meet the same load
+            timed = {kind: _ours(experiment, kind) for kind in reaches}
+            rounds.append({**timed, "peer": _do_mpc(experiment, timed["nmpc"][2])})
+        medians = {kind: np.median([each[kind][:2] for each in rounds], axis=0) for kind in rounds[0]}
+        peer_seconds, peer_cost = medians.pop("peer")
+        for kind, (seconds, cost) in medians.items():
             yield {
                 "work": f"{case.name} {weights} {kind}",
                 "ms per step": 1e3 * seconds,

@@ -1,4 +1,4 @@
-"""The quadratic program of one SQP step, in the outer variables only, solved by PIQP."""
+"""The quadratic program of one SQP step, in the outer variables only."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from motune.model.buffered import Buffered
+from motune.ocp.active_set import ActiveSet
 from motune.ocp.condense import Condensed
 from motune.ocp.ipopt import sparsity_of
 from motune.ocp.program import Instance, Program
@@ -71,7 +72,8 @@ class Qp:
         self._matrix = _Adder([*matrix, *ones], height, size)
         self._tail = np.full(height, -1.0), np.full(size, _PROXIMITY)
         patterns = {"h": self._hessian.pattern, "a": self._matrix.pattern}
-        self._solver = Buffered(ca.conic("step", "piqp", patterns, {"piqp": _OPTIONS, "error_on_fail": False}))
+        self._active_set = ActiveSet(self._hessian.pattern, self._matrix.pattern)
+        self._piqp = Buffered(ca.conic("step", "piqp", patterns, {"piqp": _OPTIONS, "error_on_fail": False}))
 
     def solve(
         self, parts: list[Condensed], bounds: list[tuple[np.ndarray, np.ndarray]], box: tuple[np.ndarray, np.ndarray]
@@ -90,29 +92,38 @@ class Qp:
             slopes.append(rows[:, :-1])
             lower.append(low)
             upper.append(high)
-        self._solver(
-            h=self._hessian([*(part.model[:, :-1, :-1] for part in parts), self._tail[1]]),
-            g=gradient[1:],
-            a=self._matrix([*slopes, self._tail[0]]),
-            lba=np.concatenate(lower),
-            uba=np.concatenate(upper),
-            lbx=np.where(self._boxed, box[0][self.variables], -np.inf),
-            ubx=np.where(self._boxed, box[1][self.variables], np.inf),
+        found = self._minimum(
+            self._hessian([*(part.model[:, :-1, :-1] for part in parts), self._tail[1]]),
+            gradient[1:],
+            self._matrix([*slopes, self._tail[0]]),
+            np.concatenate([np.where(self._boxed, box[0][self.variables], -np.inf), *lower]),
+            np.concatenate([np.where(self._boxed, box[1][self.variables], np.inf), *upper]),
         )
-        found = self._solver.named
-        if not self._solver.stats()["success"] or not np.isfinite(found["x"]).all():
+        if found is None:
             return None
+        solution, duals = found
         change, bound_multipliers = np.zeros(self.program.size), np.zeros(self.program.size)
-        padded, multipliers, first = np.append(found["x"], 0.0), [], 0
+        padded, multipliers, first = np.append(solution, 0.0), [], size
         for block, part, outer, included in zip(self.program.blocks, parts, self._outer, self._included, strict=True):
             width = outer.shape[1]
             moved = (part.lift[:, width:, :-1] @ padded[outer][:, :, None])[:, :, 0] + part.lift[:, width:, -1]
             change[block.index[:, width : width + moved.shape[1]]] = moved
             own = np.zeros(included.shape)
-            own[included] = found["lam_a"][first : (first := first + int(included.sum()))]
+            own[included] = duals[first : (first := first + int(included.sum()))]
             multipliers.append(own)
-        change[self.variables], bound_multipliers[self.variables] = found["x"], found["lam_x"]
+        change[self.variables], bound_multipliers[self.variables] = solution, duals[:size]
         return Step(change, bound_multipliers, multipliers)
+
+    def _minimum(
+        self, h: np.ndarray, g: np.ndarray, a: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        if guessed := self._active_set(h, g, a, lower, upper):
+            return guessed
+        size, found = len(g), self._piqp.named
+        self._piqp(h=h, g=g, a=a, lbx=lower[:size], ubx=upper[:size], lba=lower[size:], uba=upper[size:])
+        if not self._piqp.stats()["success"] or not np.isfinite(found["x"]).all():
+            return None
+        return found["x"], np.append(found["lam_x"], found["lam_a"])
 
 
 def outer_variables(program: Program) -> np.ndarray:

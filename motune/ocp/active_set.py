@@ -1,0 +1,64 @@
+"""A convex QP whose active constraints are nearly known: a few linear solves, each a tenth of a QP solver's time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from motune.model.buffered import Buffered
+
+_SOLVES = 8
+_NEAR = 1e-5  # a side this close to the zero step is first taken to be active
+_EXACT = 1e-9
+_INSIDE = 1e-11  # bounds often guard a root or a logarithm
+_DEFINITE = (
+    1e-9  # on the diagonal, so that the factorisation needs no pivoting; a further solve takes its error out again
+)
+
+
+class ActiveSet:
+    """Minimise ½ x'Hx + g'x subject to lower ≤ (x, Ax) ≤ upper. An answer is returned only if it proves optimal."""
+
+    def __init__(self, hessian: Any, matrix: Any) -> None:
+        height, self._size = matrix.shape
+        self._variable = np.arange(self._size + height) < self._size
+        h, a, g = ca.MX.sym("h", hessian), ca.MX.sym("a", matrix), ca.MX.sym("g", self._size)
+        # The unknowns are x, then the rows' multipliers. Those that are `free` are corrected, from the `start`.
+        free, target, start = (ca.MX.sym(name, self._size + height) for name in ("free", "target", "start"))
+        whole = ca.blockcat(h, a.T, a, ca.MX(height, height))
+        whole = ca.project(whole, whole.sparsity() + ca.Sparsity.diag(whole.size1()))
+        rows, columns = whole.sparsity().get_triplet()
+        system = ca.sparsity_cast(whole.nz[:] * free[rows] * free[columns], whole.sparsity())
+        system += ca.diag(np.where(self._variable, 1.0, -1.0) * (1 + _DEFINITE - free))
+        known = ca.vertcat(-g, target[self._size :])
+        found = start + ca.solve(system, free * (known - whole @ start), "ldl")
+        self._solve = Buffered(
+            ca.Function("active_set", [h, g, a, free, target, start], [found, known - whole @ found])
+        )
+
+    def __call__(
+        self, h: np.ndarray, g: np.ndarray, a: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The solution, and the multipliers of its bounds and rows."""
+        variable, equal = self._variable, lower == upper
+        low = equal | (lower > -_NEAR)
+        high = ~low & (upper < _NEAR)
+        margin, tolerance = np.where(equal, 0.0, _INSIDE), _EXACT * min(np.abs(g).max(initial=0), 1.0) + 1e-13
+        found = np.zeros(len(lower))
+        for _ in range(_SOLVES):
+            active = low | high
+            free = active != variable
+            target = np.where(low, lower + margin, np.where(high, upper - margin, 0.0))
+            found, residual = self._solve(h, g, a, free, target, np.where(free, found, target))
+            if self._solve.failed or not np.isfinite(residual).all():
+                return None
+            # A row that is not active has the target 0, and a variable that is has its multiplier left over.
+            values, multipliers = np.where(variable, found, -residual), np.where(variable, residual, found)
+            now_low = equal | np.where(active, low & (multipliers <= tolerance), values < lower - _EXACT)
+            now_high = np.where(active, high & (multipliers >= -tolerance), values > upper + _EXACT)
+            if (now_low == low).all() and (now_high == high).all() and np.abs(residual * free).max() <= _EXACT:
+                return found[: self._size].copy(), np.where(active, multipliers, 0.0)
+            low, high = now_low, now_high
+        return None
