@@ -24,7 +24,7 @@ from motune.pareto.indicators import hypervolume
 def measure(quick: bool) -> Iterator[dict]:
     points, ours, plain = 5 if quick else 41, [], []
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(1 if quick else 5):  # by turns, so that both meet the same load
+        for _ in range(1 if quick else 9):  # by turns, so that both meet the same load
             ours.append(
                 processes.motune(
                     "front", "van_de_vusse", "--method", "ennc", "--points", points, "--no-plots", "--out", folder

@@ -36,8 +36,8 @@ class Tradeoff:
         self.sizes = formulation.cost_sizes
         self.starts = starts or (1 if problem.horizon else STATIC_STARTS)
         self.instance = formulation.nominal.copy()
-        # Rows over the costs are dense, so weighted sums get a solver without them.
-        self._summing, self._bounding = Ipopt(formulation.program), Ipopt(formulation.program, len(self.names))
+        # Rows over the costs are dense and slow, so each number of them has its own solver.
+        self._solvers = [Ipopt(formulation.program, rows) for rows in range(len(self.names) + 1)]
         self._guesses = Guesses(formulation) if isinstance(formulation, Transcription) else None
         self.eased = self._ease_soft_constraints()
 
@@ -58,7 +58,7 @@ class Tradeoff:
         weights = COST_SIZE * formulation.costs.unit(VIOLATION)
         best = None
         for number in range(max(self.starts, 3)):
-            outcome = self._summing.minimize(instance, weights, self.guess(number, 1 / self.sizes))
+            outcome = self._solvers[0].minimize(instance, weights, self.guess(number, 1 / self.sizes))
             if best is None or (outcome.converged and (not best.converged or outcome.costs[-1] < best.costs[-1])):
                 best = outcome
             if best.converged and best.costs[VIOLATION] < 1e-6:
@@ -99,7 +99,7 @@ class Tradeoff:
         )
 
     def solve(self, subproblem: Subproblem, start: Iterate) -> Solution:
-        ipopt, count = self._bounding if len(subproblem.rows) else self._summing, len(self.names)
+        ipopt, count = self._solvers[len(subproblem.rows)], len(self.names)
         outcome = ipopt.solve(self.instance, subproblem, start)
         weights = np.zeros(count) if outcome.iterate.weights is None else outcome.iterate.weights[:count]
         return Solution(outcome.costs[:count], weights, outcome.converged, outcome.message, outcome.iterate)
