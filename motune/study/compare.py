@@ -42,7 +42,9 @@ def _summary(runs: Sequence[Run], higher_is_better: set[str]) -> Summary:
             return Spread(mean=None, std=None, worst=None)
         found = np.array(values, dtype=float)
         worst = found.min() if metric in higher_is_better else found.max()
-        return Spread(mean=found.mean(), std=found.std(ddof=1) if len(found) > 1 else 0.0, worst=worst)
+        if not np.ptp(found):  # rounding must not give equal runs a spread
+            return Spread(mean=worst, std=0.0, worst=worst)
+        return Spread(mean=found.mean(), std=found.std(ddof=1), worst=worst)
 
     worst = min(runs, key=lambda run: VERDICTS.index(run.verdict))
     alike = sum(run.verdict == worst.verdict for run in runs)
