@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+from contextlib import redirect_stderr
 from typing import Any
 
 import casadi as ca
@@ -51,7 +53,8 @@ class ActiveSet:
             active = low | high
             free = active != variable
             target = np.where(low, lower + margin, np.where(high, upper - margin, 0.0))
-            found, residual = self._solve(h, g, a, free, target, np.where(free, found, target))
+            with redirect_stderr(io.StringIO()):  # CasADi warns of a singular guess
+                found, residual = self._solve(h, g, a, free, target, np.where(free, found, target))
             if self._solve.failed or not np.isfinite(residual).all():
                 return None
             # A row that is not active has the target 0, and a variable that is has its multiplier left over.

@@ -73,9 +73,16 @@ class Verifier:
         if verdict := self._compare(solution, weights):
             return verdict
         if error > SAME_POINT:
-            reason = f"started elsewhere, its weights lead {error:.2g} of a range away: the front is flat or concave"
-            return Verdict("unreachable", reason + " here, or the problem has several optima", weights, error)
+            cause = self._faint(weights) or "the front is flat or concave here, or the problem has several optima"
+            reason = f"started elsewhere, its weights lead {error:.2g} of a range away: {cause}"
+            return Verdict("unreachable", reason, weights, error)
         return Verdict("verified", None, weights, error)
+
+    def _faint(self, weights: np.ndarray) -> str | None:
+        """Plain weights on objectives of very different sizes can fall below what the solver resolves."""
+        shares = self.frame.shares(weights)
+        name = self.problem.names[int(shares.argmin())]
+        return f"'{name}' has under a millionth of the weighted sum" if shares.min() < BETTER else None
 
     def _with_proper_weights(self, solution: Solution) -> Solution:
         """Multipliers need not be unique. Asking all objectives to improve gives ones that are not negative, or else
@@ -97,7 +104,10 @@ class Verifier:
 
     def _compare(self, solution: Solution, weights: np.ndarray) -> Verdict | None:
         if rival := self._dominator(solution):
-            return Verdict("dominated", "another point is at least as good in every objective", weights, rival=rival)
+            reason = "another point is at least as good in every objective"
+            if faint := self._faint(weights):
+                reason = f"{faint}, so another point does better there and gives up next to nothing"
+            return Verdict("dominated", reason, weights, rival=rival)
         shares, offsets = self.frame.shares(weights), self._normal - self.frame.normalized(solution.objectives)
         excess, distance = offsets @ shares, np.abs(offsets).max(axis=1)
         lower = np.where(distance > SAME_POINT, excess, 0.0)

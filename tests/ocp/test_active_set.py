@@ -20,7 +20,7 @@ def drawn(seed):
     return root.T @ root + 1e-9 * np.eye(SIZE), random.normal(size=SIZE), a, lower, upper
 
 
-def test_every_answer_meets_the_optimality_conditions():
+def test_every_answer_meets_the_optimality_conditions(capfd):
     answered = 0
     for h, g, a, lower, upper in map(drawn, range(400)):
         if found := SOLVE(h.ravel("F"), g, a.ravel("F"), lower, upper):
@@ -30,7 +30,7 @@ def test_every_answer_meets_the_optimality_conditions():
             assert (lower - 1e-8 <= rows @ x).all() and (rows @ x <= upper + 1e-8).all()
             for pushing, side in ((multipliers < -1e-8, lower), (multipliers > 1e-8, upper)):
                 assert (rows @ x)[pushing] == pytest.approx(side[pushing], abs=1e-8)
-    assert answered > 250
+    assert answered > 250 and capfd.readouterr() == ("", "")
 
 
 def test_contradictory_rows_get_no_answer():
