@@ -82,9 +82,8 @@ def steady(
             progress=progress,
         )
     _show_front(result)
-    terminal.finish(
-        result, study.command("front", "--operating-point", result.knee or result.points[0].id), failed=result.failed
-    )
+    usable = result.knee or min(result.points, key=lambda each: each.status != "verified").id
+    terminal.finish(result, study.command("front", "--operating-point", usable), failed=result.failed)
 
 
 def locate(

@@ -139,6 +139,16 @@ def _indicators(points: np.ndarray) -> Indicators:
     )
 
 
+def _only_meets_set_points(traced: _Traced) -> bool:
+    problem = traced.tradeoff.formulation.problem
+    if not problem.tracked or any(each.terms.expressions for each in problem.objectives):
+        return False
+    equations, wanted = traced.tradeoff.formulation.equations, [problem.setpoints[name] for name in problem.tracked]
+    reached = [[traced.tradeoff.read(each)[n][0] for n in problem.tracked] for each in traced.fronts.anchors.solutions]
+    sizes = equations.row_sizes(equations.signals(problem.tracked))
+    return bool((np.abs(np.subtract(reached, wanted)) <= 1e-3 * sizes).all())
+
+
 def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
     anchors, names, used = traced.fronts.anchors, traced.tradeoff.names, traced.tradeoff.formulation.problem
     kept = anchors.independent()
@@ -161,7 +171,12 @@ def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
             f"The objective {names[i]} {cause}. The pay-off matrix is singular, so NBI, ENNC and NNC run over "
             f"{', '.join(names[j] for j in kept)} and give {names[i]} only a tie-break weight."
         )
-    if traced.fronts.restarts:
+    if not stated.horizon and _only_meets_set_points(traced):
+        yield (
+            "These objectives only track set points, and every anchor meets all of them to 0.1 %, so there is next to "
+            "nothing to trade. Add [steady.objectives.NAME] tables, such as a yield to maximise and a cost."
+        )
+    elif traced.fronts.restarts:
         yield (
             "The problem has local optima: a later solve beat an anchor, and the front was redone from it. "
             "More --starts may find better ones still."

@@ -214,3 +214,9 @@ def test_no_page_outlives_the_runs_that_it_shows(command):
     command(*validate, "1,1")
     command(*validate, "1,9", "--no-plots")
     assert not page.exists() and not list(page.parent.glob("validation*.png"))
+
+
+def test_steady_says_when_its_objectives_only_track_reachable_set_points(command):
+    assert "next to nothing to trade" in command("steady", "case.toml", "--points", "3", "--no-plots", case=LAG)
+    beyond = changed(LAG, setpoints={"x": 9})
+    assert "next to nothing to trade" not in command("steady", "case.toml", "--points", "3", "--no-plots", case=beyond)
