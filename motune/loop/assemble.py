@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,7 +24,7 @@ from motune.loop.estimators.window import Windows
 from motune.loop.reuse import reused
 from motune.loop.scenario import Phase, Scenario, phases
 from motune.loop.settings import ControllerSettings, RandomWalk
-from motune.model.analysis import start_values
+from motune.model.analysis import rates_of, start_values
 from motune.model.model import column, names
 from motune.ocp.problem import Problem
 from motune.ocp.target import resting_state
@@ -120,8 +121,32 @@ class Assembly:
             raise self._refuse("controller", "a target, a Riccati terminal cost and lqg need a `track` term. Add one")
         if excess := oversize(controller_problem(belief.problem, self.phase.controller)):
             raise self._refuse("controller.intervals", excess)
-        if self.kind in ("none", "dmc"):
-            return []
+        return [*self._ill_suited(), *([] if self.kind in ("none", "dmc") else self._undetectable())]
+
+    def _ill_suited(self) -> Iterator[str]:
+        scenario, learned, simple = self.experiment.scenario, self.experiment.learned, self.kind == "dmc"
+        if simple and learned and any(each.noise for each in scenario.measurements.values()):
+            yield (
+                "the estimator dmc takes each reading as exact, and a slow identified model magnifies their noise. "
+                'If the inputs are restless, use kind = "ekf" with output_disturbances'
+            )
+        predicts_freely = self.phase.controller.kind in ("npl", "npl-no")
+        if not (predicts_freely or (simple and not learned)):
+            return
+        model = self.belief.design.problem.model
+        with suppress(SolveError):
+            model = model.starting_at(self.belief.operating_point)
+        growth = rates_of(model, self.experiment.plant.step).real.max(initial=-np.inf) * self.experiment.plant.step
+        if simple and not learned and growth > -1e-9:
+            yield (
+                "the estimator dmc needs a stable model, and this one integrates or is unstable. "
+                'Use kind = "ekf" with an input disturbance or a parameter'
+            )
+        if predicts_freely and growth > 1e-9:
+            yield "npl linearises about the response to a held input, which runs away on this unstable plant. Use rti"
+
+    def _undetectable(self) -> list[str]:
+        belief, settings = self.belief, self.phase.estimator
         spread = deviations(belief, settings, self.experiment.scenario)
         fixed = self.kind == "kalman"
         point = operating_point(belief) if fixed else (self.first_guess(), column(belief.model.inputs, "initial"))
@@ -203,7 +228,7 @@ def controller_problem(problem: Problem, settings: ControllerSettings) -> Proble
     intervals = settings.intervals or horizon.intervals
     control = settings.control_intervals or (None if isinstance(settings.blocks, list) else horizon.control_intervals)
     problem = replace(problem, horizon=replace(horizon, intervals=intervals, control_intervals=control, blocks=blocks))
-    if not settings.soft:
+    if not settings.soft and settings.kind != "lqg":  # which only its target could hold
         return problem
     problem = problem.bounds_as_constraints()
     return replace(problem, constraints=tuple(replace(each, soft=True) for each in problem.constraints))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from motune.errors import suggest
+from motune.loop.shapes import FEWEST, drift_of, overshoot
 from motune.model.model import names
 from motune.ocp.problem import Problem
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:  # reading a case checks the names of metrics, and should not 
 
 FLOOR = 1e-5  # of a signal's scale: anything smaller is numerical noise
 _VIOLATED = 1e-3
-FEWEST = 8  # samples from which a trend can be told
 _PER_OUTPUT = ("iae", "ise", "overshoot", "settling_time", "final_offset", "std")
 
 
@@ -33,7 +33,12 @@ class Watched:
     bands: dict[str, float]  # within which a signal counts as at rest
     quiet: int  # the first sample after the last scheduled change
     noisy: bool
-    sustained: bool  # noise or changes go on to the end, so there is nothing to settle to
+    changing: bool  # scheduled changes go on to the end
+
+    @property
+    def sustained(self) -> bool:
+        """There is nothing to settle to."""
+        return self.noisy or self.changing
 
     def tail(self, values: np.ndarray) -> np.ndarray:
         """From the last scheduled change on; the whole run if changes go on to its end."""
@@ -60,9 +65,9 @@ def watch(trace: Trace) -> Watched:
             and max(abs(finite[0]), np.ptp(columns[f"setpoint.{name}"])) > FLOOR * trace.scales[name]
         )
         bands[name] = max(scenario.band * float(size), 0.0 if stepped else FLOOR * trace.scales[name])
-    sustained = scenario.noisy or (quiet > 0 and steps - quiet < max(4, steps / 20))
+    changing = quiet > 0 and steps - quiet < max(4, steps / 20)
     return Watched(
-        columns, errors, _controlled(trace), bands, min(quiet, len(trace.rows) - 1), scenario.noisy, sustained
+        columns, errors, _controlled(trace), bands, min(quiet, len(trace.rows) - 1), scenario.noisy, changing
     )
 
 
@@ -122,6 +127,7 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
     if objectives is None:
         return found
     found |= {f"objective.{name}": value for name, value in zip(problem.objective_names, objectives, strict=True)}
+    upsets = scenario.upsets(problem)
     for i, (name, error) in enumerate(seen.errors.items()):
         late = seen.late(error)
         found[f"iae.{name}"] = sum(each.absolute_errors[i] for each in trace.tallies)
@@ -129,11 +135,11 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
         found[f"std.{name}"] = late.std()
         if name not in seen.outputs:
             continue
-        found[f"final_offset.{name}"] = abs(late.mean() if seen.sustained else error[-1])
-        if (
-            overshoot := _overshoot(error, seen.columns[f"setpoint.{name}"], trace.start[name], seen.bands[name])
-        ) is not None:
-            found[f"overshoot.{name}"] = overshoot
+        drift = drift_of(seen.tail(error), seen.bands[name]) if seen.sustained else None
+        found[f"final_offset.{name}"] = abs(drift.end if drift else late.mean() if seen.sustained else error[-1])
+        setpoint, early = seen.columns[f"setpoint.{name}"], name in scenario.preview
+        if (percent := overshoot(error, setpoint, trace.start[name], seen.bands[name], upsets, early)) is not None:
+            found[f"overshoot.{name}"] = percent
         if not seen.sustained:
             outside = np.flatnonzero(~(np.abs(error[seen.quiet :]) <= seen.bands[name]))
             inside_from = outside[-1] + 1 if outside.size else 0
@@ -152,17 +158,6 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
         for name, value in found.items()
         if value is None or np.isfinite(value)
     }
-
-
-def _overshoot(error: np.ndarray, setpoint: np.ndarray, start: float, band: float) -> float | None:
-    """The largest over the start and the set point's steps, in percent of the step."""
-    starts = [0, *(np.flatnonzero(np.diff(setpoint)) + 1).tolist(), len(error)]
-    found = []
-    for first, end in zip(starts, starts[1:], strict=False):
-        step = setpoint[0] - start if first == 0 else setpoint[first] - setpoint[first - 1]
-        if abs(step) > band and end - first > 2 and (first < 2 or setpoint[first - 1] == setpoint[first - 2]):
-            found.append(100 * max(float((error[first:end] / step).max()), 0.0))
-    return max(found, default=None)
 
 
 def difference(one: np.ndarray, other: np.ndarray, step: float) -> float | None:

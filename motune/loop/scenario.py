@@ -87,6 +87,15 @@ class Scenario:
             each.random for table in (self.plant, self.setpoints, self.initial) for each in table.values()
         )
 
+    def upsets(self, problem: Problem) -> list[int]:
+        """The samples from which the controller may answer a scheduled change: a horizon early, if it is previewed."""
+        lead = self.controller.intervals or problem.timing.intervals
+        times = [(each.at, 0) for each in self.events]
+        for name, signal in (*self.plant.items(), *self.setpoints.items()):
+            pairs = zip(signal.points, signal.points[1:], strict=False)
+            times += [(a[0], lead * (name in self.preview)) for a, b in pairs if a[1] != b[1]]
+        return sorted({math.floor(time / problem.step + 1e-9) - early for time, early in times})
+
     def last_change(self, duration: float) -> float:
         signals = (*self.plant.values(), *self.setpoints.values())
         times = [each.last_change(duration) for each in signals] + [e.at for e in self.events if e.at < duration]

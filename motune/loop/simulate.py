@@ -146,7 +146,8 @@ class _Loop:
 
     def _record(self, k: int, acting: np.ndarray, estimate: Estimate, decision: Decision | None) -> None:
         plant, trace, now = self.plant, self.trace, float(f"{k * self.plant.step:.12g}")
-        extras = {f"setpoint.{name}": each.at(now) for name, each in plant.setpoints.items()}
+        # A step at the very end of the run can have no answer.
+        extras = {f"setpoint.{name}": each.at(now, before=k == self.steps) for name, each in plant.setpoints.items()}
         extras |= {f"plant.{name}": each.at(now) for name, each in plant.parameters.items()}
         if self.assembly.kind != "none" or self.scenario.measurements:
             extras |= {

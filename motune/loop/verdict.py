@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from motune.loop.metrics import FEWEST, Watched, final_violations, violations
+from motune.loop.metrics import Watched, final_violations, violations
+from motune.loop.shapes import FEWEST, drift_of, is_periodic, reversals
 from motune.loop.simulate import Trace
 from motune.model.model import Variable, names
 
@@ -78,6 +79,7 @@ class _Signal:
         length = (len(self.tail) - 1) // 4
         ends = len(self.tail) - length * np.arange(4)[::-1]
         self.windows = [self.tail[end - length - 1 : end] for end in ends] if len(self.tail) >= FEWEST else []
+        self.drift = drift_of(self.tail, self.band) if seen.sustained else None
         self.spans = [float(np.ptp(each)) for each in self.windows]
 
     def _grows(self, factor: float) -> bool:
@@ -86,21 +88,23 @@ class _Signal:
 
     def _runs_away(self) -> bool:
         """It keeps going one way, and is not slowing down."""
+        if self.drift and self.drift.relentless and not self.seen.changing:
+            return True
         changes = [each[-1] - each[0] for each in self.windows[1:]]
         one_way = abs(sum(changes)) > 0.8 * sum(self.spans[1:])
         return self._grows(1.2 if self.seen.sustained else 0.98) and one_way
 
     def _swings_out(self) -> bool:
         growing = self._grows(1.5 if self.seen.sustained else 1.1) and self.spans[3] > 3 * self.spans[0]
-        return growing and _reversals(self.tail, self.band) >= 2
+        return growing and reversals(self.tail, self.band) >= 2
 
     def _oscillation(self) -> list[Finding]:
         if not self.windows:
             return []
         if self.seen.sustained:
-            periodic = self.seen.noisy and np.ptp(self.late) > 2 * self.band and _is_periodic(self.late)
+            periodic = self.seen.noisy and np.ptp(self.late) > 2 * self.band and is_periodic(self.late)
             return [("oscillating", f"{self.name} swings regularly, by {np.ptp(self.late):.3g}")] if periodic else []
-        lasting = _reversals(self.late, self.band) >= 2 or _reversals(np.concatenate(self.windows[1:]), self.band) >= 3
+        lasting = reversals(self.late, self.band) >= 2 or reversals(np.concatenate(self.windows[1:]), self.band) >= 3
         if lasting and self.spans[3] > self.band:
             return [("oscillating", f"{self.name} still swings by {self.spans[3]:.3g} at the end")]
         return []
@@ -124,6 +128,8 @@ class _Signal:
             ]
         if swinging := self._oscillation():
             return swinging
+        if self.drift and abs(self.drift.end) > self.band:
+            return [("offset", f"{self.name} ends {abs(self.drift.end):.3g} off its set point, and still drifts")]
         if self.seen.sustained:
             mean, spread = self.late.mean(), self.late.std()
             one_sided = all(part.mean() * mean > 0 for part in np.array_split(self.late, min(4, len(self.late))))
@@ -153,7 +159,7 @@ class _Signal:
         room = variable.max - self.tail[-1] if moved > 0 else self.tail[-1] - variable.min
         far = room > abs(moved) > 0.05 * self.scale
         loose = variable.max - variable.min > 3 * np.ptp(self.tail)
-        scheduled = self.seen.sustained and not self.seen.noisy  # an input may rightly follow a ramp
+        scheduled = self.seen.changing and not self.seen.noisy  # an input may rightly follow a ramp
         if (self._runs_away() and far and not scheduled) or (self._swings_out() and loose):
             return [("diverged", f"the input {self.name} runs away, and has reached {self.tail[-1]:.4g}")]
         return self._oscillation()
@@ -163,25 +169,3 @@ class _Signal:
         if self._grows(2.0) and np.abs(self.tail[-1] - self.tail[0]) > 10 * self.scale:
             return [("diverged", f"the state {self.name} grows ever faster, and has reached {self.tail[-1]:.4g}")]
         return [] if self.seen.outputs else self._oscillation()
-
-
-def _reversals(values: np.ndarray, band: float) -> int:
-    """How often the signal turns round after moving by more than the band."""
-    count, direction, low, high = 0, 0, values[0], values[0]
-    for value in values:
-        low, high = min(low, value), max(high, value)
-        turned = 1 if direction <= 0 and value - low > band else -1 if direction >= 0 and high - value > band else 0
-        if turned:
-            count, direction, low, high = count + bool(direction), turned, value, value
-    return count
-
-
-def _is_periodic(values: np.ndarray) -> bool:
-    """Noise forgets itself; an oscillation comes back, upside down after half a period and upright after a whole."""
-    centred = values - values.mean()
-    if len(values) < 20 or not centred.any():
-        return False
-    spectrum = np.abs(np.fft.rfft(centred, 2 * len(values))) ** 2
-    correlation = np.fft.irfft(spectrum)[: len(values) // 2] / (centred @ centred)
-    trough = int(correlation.argmin())
-    return bool(correlation[trough] < -0.7 and correlation[trough:].max() > 0.6)

@@ -55,6 +55,12 @@ def state_matrix(model: Model) -> np.ndarray:
     return jacobian.full()[:, : len(model.states)]
 
 
+def rates_of(model: Model, step: float) -> np.ndarray:
+    """The eigenvalues at the model's start, in continuous time. Only a discrete model needs the `step`."""
+    eigenvalues = np.linalg.eigvals(np.nan_to_num(state_matrix(model))).astype(complex)
+    return np.log(eigenvalues[np.abs(eigenvalues) > 1e-9]) / step if model.discrete else eigenvalues
+
+
 def outputs_without_gain(model: Model, outputs: Sequence[str]) -> list[str]:
     """The outputs at an extremum: every input's steady gain is zero at the start, or changes sign right beside it."""
     equations, count = Equations(model), len(model.states)

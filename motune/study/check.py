@@ -10,7 +10,7 @@ import numpy as np
 
 from motune.case.build_problem import transition_mistakes
 from motune.case.case import Case
-from motune.model.analysis import start_values, state_matrix
+from motune.model.analysis import rates_of, start_values, state_matrix
 from motune.model.equations import Equations, flat
 from motune.model.model import Model, column
 from motune.model.symbolic import numeric_value
@@ -83,14 +83,6 @@ def _start_within_bounds(problem: Problem) -> Iterator[Line]:
         yield "start", "ok", "The start is within the bounds and constraints."
 
 
-def _rates(problem: Problem, model: Model) -> np.ndarray:
-    """The eigenvalues in continuous time; in discrete time without a step, per step."""
-    eigenvalues = np.linalg.eigvals(np.nan_to_num(state_matrix(model))).astype(complex)
-    if not model.discrete:
-        return eigenvalues
-    return np.log(eigenvalues[np.abs(eigenvalues) > 1e-9]) / (problem.step if problem.horizon else 1.0)
-
-
 def _start_at_rest(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
     model, equations = problem.model, Equations(problem.model)
     start, scales = equations.start(), column(model.states, "scale")
@@ -121,7 +113,7 @@ def _start_at_rest(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
 
 
 def _dynamics(problem: Problem, model: Model, where: str, answers: dict[str, Any]) -> Iterator[Line]:
-    rates = _rates(problem, model)
+    rates = rates_of(model, problem.step if problem.horizon and model.discrete else 1.0)
     tiny = 1e-9 * np.abs(rates).max(initial=0)
     growth, constants = rates.real.max(initial=-np.inf), np.sort(-1 / rates.real[rates.real < -tiny])[::-1]
     answers.setdefault("stable", bool(growth < -tiny))
@@ -143,7 +135,7 @@ def _dynamics(problem: Problem, model: Model, where: str, answers: dict[str, Any
     if "time_constants" in answers:
         return
     answers["time_constants"] = constants.tolist()
-    if constants.size and problem.horizon:
+    if constants.size and problem.horizon and growth <= tiny:
         length = problem.step * problem.horizon.intervals
         text = (
             f"Time constants run from {constants[-1]:.4g} to {constants[0]:.4g}. The horizon, {length:g}, "

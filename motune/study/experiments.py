@@ -52,21 +52,18 @@ def experiment_of(case: Case, tuned: tunings.Tuned, scenario: str, kind: str | N
 
 def checked(case: Case, experiments: Sequence[Experiment]) -> list[str]:
     """Check every phase before any run starts. Raises InputError; returns notices."""
-    notices = []
+    scenarios: dict[str, dict[str, None]] = {}  # by notice
     for experiment in {(each.scenario.name, each.scenario.controller.kind): each for each in experiments}.values():
-        name = experiment.scenario.name
+        name, texts = experiment.scenario.name, list[str]()
         if experiment.scenario.steps(experiment.plant) > limits.SIMULATED_STEPS:
             message = f"passes the limit of {limits.SIMULATED_STEPS:,} steps. Shorten the run"
             raise InputError(Mistake(f"scenarios.{name}.duration", message, file=case.source))
         with case.located(), suppress(SolveError, np.linalg.LinAlgError):  # the run itself will report these
             started = experiment.started()
-            notices += [
-                f"In scenario {name}, {text}."
-                for phase in started.phases()
-                for text in Assembly(started, phase).check()
-            ]
+            texts += [text for phase in started.phases() for text in Assembly(started, phase).check()]
         if differences := cost_differences(experiment):
-            notices.append(
-                f"In scenario {name} the controller's cost differs from the front's, by {' and '.join(differences)}."
-            )
-    return notices
+            kind = experiment.scenario.controller.kind
+            texts.append(f"the {kind} controller's cost differs from the front's, by {' and '.join(differences)}")
+        for text in texts:
+            scenarios.setdefault(text, {})[name] = None
+    return [f"In scenario{'s' * (len(each) > 1)} {', '.join(each)}, {text}." for text, each in scenarios.items()]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import motune
+from motune.loop.shapes import drift_of
 from tests.small_cases import LAG, LINEAR, changed, run
 
 # The input does nothing here, so the response is a closed form.
@@ -41,7 +42,7 @@ def test_overshoot_travel_and_difference():
     )
 
 
-NOISE = {"plant": {"d": {"noise": 0.3}}}
+NOISE, FAINT = ({"plant": {"d": {"noise": each}}} for each in (0.3, 1e-4))
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,10 @@ NOISE = {"plant": {"d": {"noise": 0.3}}}
         (second_order(-0.05), {}, "diverged"),
         (changed(IDLE, derivatives={"x": "-0.1 + 0 * u"}), {}, "diverged"),
         (changed(IDLE, derivatives={"x": "0.1 * x - 0.01 + d + 0 * u"}), NOISE, "diverged"),
+        (changed(IDLE, derivatives={"x": "-0.1 + d + 0 * u"}), FAINT, "diverged"),
+        (changed(IDLE, derivatives={"x": "1 / 45 + d + 0 * u"}), FAINT, "offset"),
+        (changed(IDLE, derivatives={"x": "0.02 * (-1 - x) + d + 0 * u"}), FAINT, "offset"),
+        (LAG, {"setpoints": {"x": {"at": 60, "to": 4}}}, "settled"),
         (changed(IDLE, states={"clock": 0.0}, derivatives={"clock": "1"}), {}, "settled"),
         (changed(IDLE, states={"y": 1.0}, derivatives={"y": "0.15 * y"}), {}, "diverged"),
         (
@@ -186,3 +191,50 @@ def test_a_requirement_that_no_scenario_can_judge_is_not_met():
     alone, both = (motune.validate(case, scenarios=each, jobs=1) for each in (["noisy"], ["noisy", "calm"]))
     assert alone.meeting_requirements == () and len(both.meeting_requirements) == 1
     assert "settling_time cannot be judged" in both.notices[0]
+
+
+def test_a_drift_through_the_set_point_does_not_average_away():
+    result, _ = run(changed(IDLE, derivatives={"x": "1 / 45 + d + 0 * u"}), {"duration": 60, **FAINT})
+    assert result.metrics["final_offset.x"] == pytest.approx(1 / 3, rel=0.01)
+
+
+def test_noise_is_rarely_taken_for_a_drift():
+    white = np.random.default_rng(0).normal(size=(500, 100))
+    assert not any(drift_of(each, 0) for each in white)
+    assert sum(bool((found := drift_of(each, 0)) and found.relentless) for each in white.cumsum(axis=1)) <= 1
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        {"plant": {"d": {"at": 12, "to": 3}}},
+        {"setpoints": {"x": {"at": 12, "to": 4}}, "preview": True},
+        {"setpoints": {"x": {"steps": [[12, 4], [12.25, 3.9]]}}},
+    ],
+    ids=["a later disturbance", "an early move to a previewed step", "a step before the last has arrived"],
+)
+def test_what_is_no_overshoot(scenario):
+    result, columns = run(LAG, {"duration": 24, **scenario}, weights=[1, 0.2])
+    assert np.abs(columns["x"] - columns["setpoint.x"])[44:].max() > 0.2
+    alone = run(LAG, {"duration": 12}, weights=[1, 0.2])[0].metrics["overshoot.x"]
+    assert result.metrics["overshoot.x"] == pytest.approx(alone, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("rate", "settings", "warning"),
+    [
+        ("u", {"estimator": {"kind": "dmc"}}, "dmc needs a stable model"),
+        ("x + u", {"controller": {"kind": "npl"}}, "runs away on this unstable plant"),
+        ("u - x", {"controller": {"kind": "npl"}, "estimator": {"kind": "dmc"}}, None),
+    ],
+)
+def test_a_method_that_needs_a_stable_plant_says_so(rate, settings, warning):
+    notices = motune.validate(changed(LAG, derivatives={"x": rate}, **settings), jobs=1).notices
+    assert [warning in each for each in notices] == [True] if warning else not notices
+
+
+def test_lqg_goes_on_when_no_steady_state_meets_a_bound():
+    case = changed(LAG, states={"x": {"max": 2}}, controller={"kind": "lqg"})
+    result, columns = run(case, {"duration": 12, "plant": {"d": 8}, "measured": ["d"]})
+    assert (result.verdict, result.failed_steps) == ("constraint violated", 0)
+    assert columns["x"][-1] == pytest.approx(3, abs=1e-3)

@@ -44,7 +44,7 @@ class Aim:
                 setpoints, resting, situation.parameters[row], self._last.iterate if self._last else None, held
             )
             if found is None:
-                raise SolveError("the target calculation found no steady state")
+                raise SolveError("the target calculation found no steady state within the bounds and constraints")
             self._targets = {**dict(list(self._targets.items())[-3:]), key: found}
         self._last = target = self._targets[key]
         if row == 0:
