@@ -49,7 +49,7 @@ def front(points: int) -> list[list[float]]:
     problem = {
         "x": w,
         "p": ca.vertcat(weights, normal),
-        "f": 100 * ca.dot(weights, costs),  # so that the tolerance resolves the tie-break
+        "f": ca.dot(weights, costs),
         "g": ca.vertcat(*rows, ca.dot(normal, costs)),
     }
     solver = ca.nlpsol("front", "ipopt", problem, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}})
@@ -69,7 +69,7 @@ def front(points: int) -> list[list[float]]:
         )
         if not solver.stats()["success"]:
             raise RuntimeError("a solve failed")
-        return evaluate(found["x"]).full().ravel(), float(found["lam_g"][-1]) / 100
+        return evaluate(found["x"]).full().ravel(), float(found["lam_g"][-1])
 
     ranges = np.ones(2)
     for _ in range(2):  # the second pass breaks ties in the first one's ranges

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from contextlib import redirect_stderr
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -36,32 +37,55 @@ class ActiveSet:
         system += ca.diag(np.where(self._variable, 1.0, -1.0) * (1 + _DEFINITE - free))
         known = ca.vertcat(-g, target[self._size :])
         found = start + ca.solve(system, free * (known - whole @ start), "ldl")
-        self._solve = Buffered(
-            ca.Function("active_set", [h, g, a, free, target, start], [found, known - whole @ found])
-        )
+        outputs = [found, known - whole @ found, system]
+        self._solve = Buffered(ca.Function("active_set", [h, g, a, free, target, start], outputs))
+        self._pattern = system.sparsity()
+
+    @cached_property
+    def _factoriser(self) -> Any:
+        return ca.Linsol("inertia", "ldl", self._pattern)
+
+    def was_minimum(self) -> bool:
+        """Whether H curves upwards along the last answer's active constraints, as the system's inertia tells."""
+        system = ca.DM(self._pattern, self._solve.results[2].tolist())
+        with redirect_stderr(io.StringIO()):
+            self._factoriser.nfact(system)
+        return bool(self._factoriser.neig(system) == len(self._variable) - self._size)
 
     def __call__(
-        self, h: np.ndarray, g: np.ndarray, a: np.ndarray, lower: np.ndarray, upper: np.ndarray
+        self,
+        h: np.ndarray,
+        g: np.ndarray,
+        a: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        known: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """The solution, and the multipliers of its bounds and rows."""
+        """The solution, and the multipliers of its bounds and rows.
+
+        With the multipliers `known` from the step before, the caller iterates, so the answer is not refined.
+        """
         variable, equal = self._variable, lower == upper
-        low = equal | (lower > -_NEAR)
-        high = ~low & (upper < _NEAR)
+        if known is None:
+            low, high, found = lower > -_NEAR, upper < _NEAR, np.zeros(len(lower))
+        else:
+            low, high, found = -1e3 * known > -lower, 1e3 * known > upper, np.where(variable, 0.0, known)
+        low, high = equal | low, high & ~low & ~equal
         margin, tolerance = np.where(equal, 0.0, _INSIDE), _EXACT * min(np.abs(g).max(initial=0), 1.0) + 1e-13
-        found = np.zeros(len(lower))
+        accuracy = _EXACT if known is None else np.inf
         for _ in range(_SOLVES):
             active = low | high
             free = active != variable
             target = np.where(low, lower + margin, np.where(high, upper - margin, 0.0))
             with redirect_stderr(io.StringIO()):  # CasADi warns of a singular guess
-                found, residual = self._solve(h, g, a, free, target, np.where(free, found, target))
+                found, residual, _ = self._solve(h, g, a, free, target, np.where(free, found, target))
             if self._solve.failed or not np.isfinite(residual).all():
                 return None
             # A row that is not active has the target 0, and a variable that is has its multiplier left over.
             values, multipliers = np.where(variable, found, -residual), np.where(variable, residual, found)
             now_low = equal | np.where(active, low & (multipliers <= tolerance), values < lower - _EXACT)
             now_high = np.where(active, high & (multipliers >= -tolerance), values > upper + _EXACT)
-            if (now_low == low).all() and (now_high == high).all() and np.abs(residual * free).max() <= _EXACT:
+            if (now_low == low).all() and (now_high == high).all() and np.abs(residual * free).max() <= accuracy:
                 return found[: self._size].copy(), np.where(active, multipliers, 0.0)
             low, high = now_low, now_high
         return None

@@ -10,6 +10,7 @@ import numpy as np
 
 from motune import limits
 from motune.model.buffered import Buffered
+from motune.ocp.newton import Found, Newton
 from motune.ocp.program import Instance, Iterate, Outcome, Program
 from motune.pareto.problem import Subproblem
 
@@ -71,11 +72,17 @@ _MESSAGES = {
 
 
 class Ipopt:
-    """With `cost_rows`, a subproblem may bound that many combinations of the costs, and use the extra variable t."""
+    """With `cost_rows`, a subproblem bounds that many combinations of the costs, and may use the extra variable t.
 
-    def __init__(self, program: Program, cost_rows: int = 0, iterations: int = limits.SOLVER_ITERATIONS) -> None:
+    With `newton`, a warm start first goes to `Newton`, until that has failed more often than it has helped.
+    """
+
+    def __init__(
+        self, program: Program, cost_rows: int = 0, iterations: int = limits.SOLVER_ITERATIONS, *, newton: bool = False
+    ) -> None:
         self.program, self.cost_rows, self._iterations = program, cost_rows, iterations
         self._solvers: dict[str, Buffered] = {}
+        self._patience = 8 * newton
 
     def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
         return self.solve(instance, Subproblem.minimizing(weights), start)
@@ -91,7 +98,7 @@ class Ipopt:
         return outcome
 
     def _attempt(self, setting: str, instance: Instance, sub: Subproblem, start: Iterate, spent: int) -> Outcome:
-        size, count, used = self.program.size, self.program.cost_count, len(sub.rows)
+        size, count = self.program.size, self.program.cost_count
 
         def padded(values: np.ndarray, fill: float, *shape: int) -> np.ndarray:
             result = np.full(shape, fill)
@@ -106,34 +113,51 @@ class Ipopt:
         if setting in ("near", "warm") and start.weights is not None:
             factor, row_multipliers = sub.multipliers_near(start.weights[: len(sub.cost)])
             start = start.times(factor)
-        solver = self._solver(setting)
-        solver(
-            x0=np.append(start.variables, t),
-            p=np.concatenate([instance.data, cost, [sub.t_cost], rows.ravel(order="F"), slopes, origin]),
-            lbx=np.append(instance.lower, -t_bound),
-            ubx=np.append(instance.upper, t_bound),
-            lbg=np.concatenate([instance.row_lower, padded(sub.lower, -np.inf, self.cost_rows)]),
-            ubg=np.concatenate([instance.row_upper, padded(sub.upper, np.inf, self.cost_rows)]),
-            lam_x0=0.0 if start.bound_multipliers is None else np.append(start.bound_multipliers, 0),
-            lam_g0=0.0
+        first = Found(
+            np.append(start.variables, t),
+            np.append(np.zeros(size) if start.bound_multipliers is None else start.bound_multipliers, 0),
+            np.zeros(self.program.row_count + self.cost_rows)
             if start.row_multipliers is None
             else np.concatenate([start.row_multipliers, padded(row_multipliers, 0.0, self.cost_rows)]),
         )
-        stats, found = solver.stats(), solver.named
-        status = stats["return_status"]
-        if status == "NonIpopt_Exception_Thrown":  # how Ctrl-C comes out of IPOPT
-            raise KeyboardInterrupt
-        variables, (own, extra) = found["x"][:size].copy(), np.split(found["lam_g"].copy(), [self.program.row_count])
+        p = np.concatenate([instance.data, cost, [sub.t_cost], rows.ravel(order="F"), slopes, origin])
+        lower = np.concatenate([instance.lower, [-t_bound], instance.row_lower, sub.lower])
+        upper = np.concatenate([instance.upper, [t_bound], instance.row_upper, sub.upper])
+        found, status, iterations = self._run(setting, first, p, lower, upper)
+        variables, (own, extra) = found.x[:size], np.split(found.lam_g, [self.program.row_count])
         costs = self.program.evaluate(variables, instance.data)[1]
         solved = status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
         return Outcome(
-            Iterate(variables, found["lam_x"][:size].copy(), own, padded(sub.weights(extra[:used]), 0.0, count)),
+            Iterate(variables, found.lam_x[:size], own, padded(sub.weights(extra), 0.0, count)),
             costs,
             converged=solved and bool(np.isfinite(costs).all()),
             message=_MESSAGES.get(status, f"IPOPT ended with {status}"),
-            iterations=spent + stats.get("iter_count", 0),
+            iterations=spent + iterations,
             infeasible=status == "Infeasible_Problem_Detected",
         )
+
+    def _run(
+        self, setting: str, start: Found, p: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[Found, str, int]:
+        """The result, IPOPT's word for it, and its iterations."""
+        if setting == "near" and self._patience > 0:
+            with np.errstate(all="ignore"):
+                found = self._newton(start, p, lower, upper)
+            self._patience += 1 if found else -1
+            if found:
+                return found, "Solve_Succeeded", 0
+        solver, size = self._solver(setting), len(start.x)
+        bounds = {"lbx": lower[:size], "ubx": upper[:size], "lbg": lower[size:], "ubg": upper[size:]}
+        solver(x0=start.x, p=p, lam_x0=start.lam_x, lam_g0=start.lam_g, **bounds)
+        stats = solver.stats()
+        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how Ctrl-C comes out of IPOPT
+            raise KeyboardInterrupt
+        found = Found(*(solver.named[name].copy() for name in Found._fields))
+        return found, stats["return_status"], stats.get("iter_count", 0)
+
+    @cached_property
+    def _newton(self) -> Newton:
+        return Newton(*self._functions)
 
     def _solver(self, setting: str) -> Buffered:
         if setting not in self._solvers:

@@ -37,7 +37,9 @@ class Tradeoff:
         self.starts = starts or (1 if problem.horizon else STATIC_STARTS)
         self.instance = formulation.nominal.copy()
         # Rows over the costs are dense and slow, so each number of them has its own solver.
-        self._solvers = [Ipopt(formulation.program, rows) for rows in range(len(self.names) + 1)]
+        self._solvers = [
+            Ipopt(formulation.program, rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)
+        ]
         self._guesses = Guesses(formulation) if isinstance(formulation, Transcription) else None
         self.eased = self._ease_soft_constraints()
 

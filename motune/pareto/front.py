@@ -142,19 +142,23 @@ def _judge(verifier: Verifier, points: list[Point], progress: Progress) -> None:
 
 
 def _repair(verifier: Verifier, point: Point, tried: set[tuple[int, int]]) -> bool:
-    """Solve the point's own subproblem again from the point that beats it, and keep the better answer."""
-    rival, subproblem = point.verdict.rival, point.subproblem
-    if subproblem and not point.solution.converged:  # it may yield to a neighbour that was solved after it
-        rival = min(verifier.known, key=lambda each: subproblem.miss(each.objectives))
-    if not rival or not subproblem or (id(point), id(rival)) in tried:
+    """Solve the point's own subproblem again from a point that beats it, and keep the better answer."""
+    subproblem, rivals = point.subproblem, [point.verdict.rival]
+    if not subproblem:
         return False
-    tried.add((id(point), id(rival)))
-    again = verifier.remember(verifier.problem.solve(subproblem, rival.point))
     held = subproblem.merit(point.solution.objectives) if point.solution.converged else np.inf
-    if not again.converged or subproblem.merit(again.objectives) > held - BETTER:
-        return False
-    point.solution = again
-    return True
+    if not point.solution.converged or point.verdict.status == "dominated":
+        # It may yield to a neighbour that was solved after it, or on another branch.
+        ahead = (each for each in verifier.known if subproblem.merit(each.objectives) < held - SAME_POINT)
+        rivals.append(min(ahead, key=lambda each: subproblem.miss(each.objectives), default=None))
+    for rival in rivals:
+        if rival and (id(point), id(rival)) not in tried:
+            tried.add((id(point), id(rival)))
+            again = verifier.remember(verifier.problem.solve(subproblem, rival.point))
+            if again.converged and subproblem.merit(again.objectives) < held - BETTER:
+                point.solution = again
+                return True
+    return False
 
 
 def _mark_duplicates(verifier: Verifier, points: list[Point]) -> None:

@@ -105,7 +105,7 @@ class Verifier:
     def _compare(self, solution: Solution, weights: np.ndarray) -> Verdict | None:
         if rival := self._dominator(solution):
             reason = "another point is at least as good in every objective"
-            if faint := self._faint(weights):
+            if (faint := self._faint(weights)) and (rival.objectives > solution.objectives).any():
                 reason = f"{faint}, so another point does better there and gives up next to nothing"
             return Verdict("dominated", reason, weights, rival=rival)
         shares, offsets = self.frame.shares(weights), self._normal - self.frame.normalized(solution.objectives)
