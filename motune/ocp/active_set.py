@@ -1,4 +1,4 @@
-"""A convex QP whose active constraints are nearly known: a few linear solves, each a tenth of a QP solver's time."""
+"""A QP whose active constraints are nearly known: a few linear solves, each a tenth of a QP solver's time."""
 
 from __future__ import annotations
 
@@ -12,17 +12,15 @@ import numpy as np
 
 from motune.model.buffered import Buffered
 
-_SOLVES = 8
+_SOLVES, _PATIENT_SOLVES = 8, 40
 _NEAR = 1e-5  # a side this close to the zero step is first taken to be active
 _EXACT = 1e-9
 _INSIDE = 1e-11  # bounds often guard a root or a logarithm
-_DEFINITE = (
-    1e-9  # on the diagonal, so that the factorisation needs no pivoting; a further solve takes its error out again
-)
+_DEFINITE = 1e-9  # on the diagonal, in place of pivoting; a further solve takes its error out again
 
 
 class ActiveSet:
-    """Minimise ½ x'Hx + g'x subject to lower ≤ (x, Ax) ≤ upper. An answer is returned only if it proves optimal."""
+    """Minimise ½ x'Hx + g'x subject to lower ≤ (x, Ax) ≤ upper. An answer meets the first-order conditions."""
 
     def __init__(self, hessian: Any, matrix: Any) -> None:
         height, self._size = matrix.shape
@@ -73,7 +71,7 @@ class ActiveSet:
         low, high = equal | low, high & ~low & ~equal
         margin, tolerance = np.where(equal, 0.0, _INSIDE), _EXACT * min(np.abs(g).max(initial=0), 1.0) + 1e-13
         accuracy = _EXACT if known is None else np.inf
-        for _ in range(_SOLVES):
+        for number in range(_SOLVES if known is None else _PATIENT_SOLVES):
             active = low | high
             free = active != variable
             target = np.where(low, lower + margin, np.where(high, upper - margin, 0.0))
@@ -87,5 +85,9 @@ class ActiveSet:
             now_high = np.where(active, high & (multipliers >= -tolerance), values > upper + _EXACT)
             if (now_low == low).all() and (now_high == high).all() and np.abs(residual * free).max() <= accuracy:
                 return found[: self._size].copy(), np.where(active, multipliers, 0.0)
+            if number >= _SOLVES - 1:  # changing all at once is going round in circles
+                wrong = np.where(active, np.abs(multipliers), np.maximum(lower - values, values - upper))
+                kept = np.arange(len(low)) != np.where((now_low != low) | (now_high != high), wrong, -1).argmax()
+                now_low, now_high = np.where(kept, low, now_low), np.where(kept, high, now_high)
             low, high = now_low, now_high
         return None

@@ -142,7 +142,7 @@ class Problem:
 
     def limits(self) -> dict[str, tuple[float, float]]:
         """The bounds of single signals, whether written as bounds or as path constraints such as `y <= 3`."""
-        model, values = self.model, self.model.parameter_values()
+        model, values = self.model, self.model.parameter_values() if self.constraints else {}
         found = {name: (each.min, each.max) for name, each in model.by_name.items()}
         for each in (each for each in self.constraints if not each.final and not each.equality):
             difference = isinstance(each.expression, Chain) and each.expression.operators == "-"
