@@ -93,9 +93,9 @@ def _in_place_of(problem: Problem, identified: IdentifiedModel, key: str, scope:
     )
     missing = set(plant.by_name) - set(model.by_name)
     usable = {name: each for name, each in model.definitions.items() if not model.depends_on(each) & missing}
-    needed = [each.expression for each in problem.constraints]
-    needed += [each for terms in problem.all_terms for each in terms.expressions.values()]
-    unknown = (model.depends_on(*needed) | set(problem.tracked)) & (missing | set(model.definitions) - set(usable))
+    unknown = (model.depends_on(*problem.expressions) | set(problem.tracked)) & (
+        missing | set(model.definitions) - set(usable)
+    )
     if unknown:
         scope.fail(
             key,

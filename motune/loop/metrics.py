@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from motune.errors import suggest
-from motune.loop.shapes import FEWEST, drift_of, overshoot
+from motune.loop.shapes import FEWEST, Drift, drift_of, overshoot
 from motune.model.model import names
 from motune.ocp.problem import Problem
 
@@ -46,6 +46,10 @@ class Watched:
 
     def late(self, values: np.ndarray) -> np.ndarray:
         return self.tail(values)[len(self.tail(values)) // 2 :]
+
+    def drift(self, name: str, values: np.ndarray) -> Drift | None:
+        """Looked for only where a signal is judged by its mean."""
+        return drift_of(self.tail(values), self.bands[name]) if self.sustained else None
 
 
 def watch(trace: Trace) -> Watched:
@@ -135,7 +139,7 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
         found[f"std.{name}"] = late.std()
         if name not in seen.outputs:
             continue
-        drift = drift_of(seen.tail(error), seen.bands[name]) if seen.sustained else None
+        drift = seen.drift(name, error)
         found[f"final_offset.{name}"] = abs(drift.end if drift else late.mean() if seen.sustained else error[-1])
         setpoint, early = seen.columns[f"setpoint.{name}"], name in scenario.preview
         if (percent := overshoot(error, setpoint, trace.start[name], seen.bands[name], upsets, early)) is not None:

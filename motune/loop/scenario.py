@@ -92,8 +92,7 @@ class Scenario:
         lead = self.controller.intervals or problem.timing.intervals
         times = [(each.at, 0) for each in self.events]
         for name, signal in (*self.plant.items(), *self.setpoints.items()):
-            pairs = zip(signal.points, signal.points[1:], strict=False)
-            times += [(a[0], lead * (name in self.preview)) for a, b in pairs if a[1] != b[1]]
+            times += [(begin, lead * (name in self.preview)) for begin, _ in signal.changes]
         return sorted({math.floor(time / problem.step + 1e-9) - early for time, early in times})
 
     def last_change(self, duration: float) -> float:

@@ -33,10 +33,14 @@ class Signal:
     def random(self) -> bool:
         return bool(self.noise or self.between)
 
+    @property
+    def changes(self) -> list[tuple[float, float]]:
+        """When each scheduled step or ramp begins and ends."""
+        return [(a[0], b[0]) for a, b in zip(self.points, self.points[1:], strict=False) if a[1] != b[1]]
+
     def last_change(self, duration: float) -> float:
         """When it last changes on schedule during a run; 0 if it never does."""
-        pairs = zip(self.points, self.points[1:], strict=False)
-        return max((min(b[0], duration) for a, b in pairs if a[1] != b[1] and a[0] < duration), default=0.0)
+        return max((min(end, duration) for begin, end in self.changes if begin < duration), default=0.0)
 
     def draw(self, nominal: float, random: np.random.Generator, step: float, duration: float) -> Course:
         base = random.uniform(*self.between) if self.between else nominal if self.value is None else self.value

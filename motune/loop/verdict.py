@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from motune.loop.metrics import Watched, final_violations, violations
-from motune.loop.shapes import FEWEST, drift_of, is_periodic, reversals
+from motune.loop.shapes import FEWEST, is_periodic, reversals
 from motune.loop.simulate import Trace
 from motune.model.model import Variable, names
 
@@ -79,7 +79,7 @@ class _Signal:
         length = (len(self.tail) - 1) // 4
         ends = len(self.tail) - length * np.arange(4)[::-1]
         self.windows = [self.tail[end - length - 1 : end] for end in ends] if len(self.tail) >= FEWEST else []
-        self.drift = drift_of(self.tail, self.band) if seen.sustained else None
+        self.drift = seen.drift(name, values)
         self.spans = [float(np.ptp(each)) for each in self.windows]
 
     def _grows(self, factor: float) -> bool:

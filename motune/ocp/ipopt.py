@@ -106,8 +106,8 @@ class Ipopt:
             return result
 
         rows, cost = padded(sub.rows, 0.0, self.cost_rows, count), padded(sub.cost, 0.0, count)
-        origin, slopes = padded(sub.origin, 0.0, count), padded(sub.slopes, 0.0, self.cost_rows)
-        t, t_bound, row_multipliers = 0.0, np.inf if sub.slopes.any() else 0.0, np.zeros(0)
+        origin = padded(sub.origin, 0.0, count)
+        t, t_bound, row_multipliers = 0.0, np.inf if sub.slopes.any() else 0.0, np.zeros(self.cost_rows)
         if t_bound:
             t = sub.best_t(self.program.evaluate(start.variables, instance.data)[1][: len(sub.cost)])
         if setting in ("near", "warm") and start.weights is not None:
@@ -118,9 +118,9 @@ class Ipopt:
             np.append(np.zeros(size) if start.bound_multipliers is None else start.bound_multipliers, 0),
             np.zeros(self.program.row_count + self.cost_rows)
             if start.row_multipliers is None
-            else np.concatenate([start.row_multipliers, padded(row_multipliers, 0.0, self.cost_rows)]),
+            else np.append(start.row_multipliers, row_multipliers),
         )
-        p = np.concatenate([instance.data, cost, [sub.t_cost], rows.ravel(order="F"), slopes, origin])
+        p = np.concatenate([instance.data, cost, [sub.t_cost], rows.ravel(order="F"), sub.slopes, origin])
         lower = np.concatenate([instance.lower, [-t_bound], instance.row_lower, sub.lower])
         upper = np.concatenate([instance.upper, [t_bound], instance.row_upper, sub.upper])
         found, status, iterations = self._run(setting, first, p, lower, upper)

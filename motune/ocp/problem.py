@@ -113,6 +113,12 @@ class Problem:
         return [*(each.terms for each in self.objectives), self.regularization]
 
     @property
+    def expressions(self) -> list[Expression]:
+        """Those of the constraints and of the objectives' terms."""
+        written = [each for terms in self.all_terms for each in terms.expressions.values()]
+        return [*written, *(each.expression for each in self.constraints)]
+
+    @property
     def tracked(self) -> list[str]:
         return list(dict.fromkeys(name for terms in self.all_terms for name in terms.track))
 

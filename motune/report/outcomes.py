@@ -23,8 +23,10 @@ class Outcome:
 
     @property
     def standing(self) -> str:
-        if self.summary.dominated or self.promised is None:
-            return "dominated" if self.summary.dominated else "not dominated"
+        if self.summary.dominated:
+            return "dominated"
+        if self.promised is None:
+            return "not dominated"
         return "lost rank" if self.summary.lost_rank else "kept rank"
 
 

@@ -69,9 +69,7 @@ def as_solution(tradeoff: Tradeoff, point: Point) -> Solution:
 
 def _vanishing_root(problem: Problem, signals: dict[str, np.ndarray]) -> Call | None:
     model = problem.model
-    terms = [problem.regularization, *(each.terms for each in problem.objectives)]
-    others = [*(e for each in terms for e in each.expressions.values()), *(c.expression for c in problem.constraints)]
-    roots, equations = Roots(model, others), Equations(problem.scaled().model)
+    roots, equations = Roots(model, problem.expressions), Equations(problem.scaled().model)
     sizes = equations.row_sizes(equations.vector(roots.bases))
     for root, size in zip(roots.calls, sizes, strict=True):
         values = evaluate(root.arguments[0], model.parameter_values() | signals, ca.DM).full().ravel()
@@ -82,19 +80,18 @@ def _vanishing_root(problem: Problem, signals: dict[str, np.ndarray]) -> Call | 
 
 def explained(problem: Problem, error: SolveError, last: dict[str, np.ndarray] | None = None) -> SolveError:
     """The same failure, or one that names its cause. `last` holds the signals where the solver stopped."""
-    unmet = unmet_constraints(problem)
-    if not unmet and last and (root := _vanishing_root(problem, last)):
+    if unmet := unmet_constraints(problem):
+        listed = ", ".join(f"'{name}' (by {amount:.4g})" for name, amount in unmet.items())
+        return SolveError(
+            "The case is infeasible: no point was found that meets all constraints. "
+            f"The least violating one misses {listed}. "
+            "Relax that, widen the bounds or move limits that stand against it, or mark it soft."
+        )
+    if last and (root := _vanishing_root(problem, last)):
         base = to_text(root.arguments[0])
         return SolveError(
             f"{error} There {base} nears zero, where {to_text(root)} has no slope for the solver to follow. "
             f"Keep {base} above zero by a bound or a constraint, at a hundredth of its usual size, say."
         )
-    if not unmet:
-        restless = not problem.horizon and problem.model.states and "no point meets" in str(error)
-        return SolveError(f"{error} {NO_REST}") if restless else error
-    listed = ", ".join(f"'{name}' (by {amount:.4g})" for name, amount in unmet.items())
-    return SolveError(
-        "The case is infeasible: no point was found that meets all constraints. "
-        f"The least violating one misses {listed}. "
-        "Relax that, widen the bounds or move limits that stand against it, or mark it soft."
-    )
+    restless = not problem.horizon and problem.model.states and "no point meets" in str(error)
+    return SolveError(f"{error} {NO_REST}") if restless else error

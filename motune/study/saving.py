@@ -76,7 +76,7 @@ def save_validation(
     def outdated() -> Iterator[Path]:
         yield from folder.glob("validation*.png")
         with suppress(OSError):
-            if _SHOWS_RUNS in (folder / PAGE).read_bytes():
+            if not plots and _SHOWS_RUNS in (folder / PAGE).read_bytes():
                 yield folder / PAGE
         with suppress(InputError):
             if earlier := stored(Validation, folder, "validation.json"):

@@ -140,8 +140,7 @@ def _what_counts(experiment: Experiment) -> Iterator[Any]:
         kind = Assembly(started, phase).kind
         problem = controller_problem(phase.applied(started.controlled), phase.controller)
         model = problem.model
-        written = [*model.dynamics.values(), *model.equations.values(), *(c.expression for c in problem.constraints)]
-        written += [each for terms in problem.all_terms for each in terms.expressions.values()]
+        written = [*model.dynamics.values(), *model.equations.values(), *problem.expressions]
         written += [
             model.definitions[n] for n in (*problem.tracked, *started.scenario.measurements) if n in model.definitions
         ]

@@ -144,7 +144,8 @@ def _only_meets_set_points(traced: _Traced) -> bool:
     if not problem.tracked or any(each.terms.expressions for each in problem.objectives):
         return False
     equations, wanted = traced.tradeoff.formulation.equations, [problem.setpoints[name] for name in problem.tracked]
-    reached = [[traced.tradeoff.read(each)[n][0] for n in problem.tracked] for each in traced.fronts.anchors.solutions]
+    anchors = map(traced.tradeoff.read, traced.fronts.anchors.solutions)
+    reached = [[signals[name][0] for name in problem.tracked] for signals in anchors]
     sizes = equations.row_sizes(equations.signals(problem.tracked))
     return bool((np.abs(np.subtract(reached, wanted)) <= 1e-3 * sizes).all())
 
