@@ -146,6 +146,8 @@ def _figure(summary: Any, metric: str, factor: float = 1.0) -> str:
 
 
 def _show_columns(result: Any, summaries: list[Any]) -> None:
+    from motune.results.validation import judged_outputs
+
     candidates = {each.label: each for each in result.candidates}
     rows = [["verdict", *(each.verdict for each in summaries)]]
     for i, name in enumerate(result.objectives):
@@ -155,7 +157,8 @@ def _show_columns(result: Any, summaries: list[Any]) -> None:
             [f"{name} over the horizon", *(_item(each.objectives_over_horizon, i) for each in summaries)],
             [f"{name} over the run", *(_figure(each, f"objective.{name}") for each in summaries)],
         ]
-    measured = list(dict.fromkeys(metric for each in summaries for metric in each.metrics))
+    outputs, metrics = judged_outputs(summaries), dict.fromkeys(name for each in summaries for name in each.metrics)
+    measured = sorted(metrics, key=lambda metric: metric.partition(".")[2] not in outputs)
     for kind, words in _METRICS.items():
         own = [metric for metric in measured if metric.partition(".")[0] == kind]
         if kind == "violation":

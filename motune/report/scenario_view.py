@@ -10,7 +10,7 @@ import numpy as np
 
 from motune.report.look import DISTINCT, colours, listed, with_unit
 from motune.report.selection import Span, as_array, evenly, leading_signals, selection_note, span, thinned
-from motune.results.validation import Run, Validation, Verdict
+from motune.results.validation import Run, Validation, Verdict, judged_outputs
 
 Columns = dict[str, np.ndarray]
 Role = Literal["run", "estimate", "measured", "setpoint", "plant", "failed", "end", "spread"]
@@ -136,7 +136,8 @@ def _panels(validation: Validation, scenario: str, columns: Columns) -> tuple[li
             or any(f"{kind}.{each.name}" in columns for kind in ("setpoint", "measured"))
         )
     ]
-    shown, units = leading_signals(signals, _MOST_SIGNALS), {each.name: each.unit for each in validation.signals}
+    shown = leading_signals(signals, _MOST_SIGNALS, judged_outputs(validation.summaries))
+    units = {each.name: each.unit for each in validation.signals}
     panels = [
         Panel(with_unit(s.name, s.unit), _column(s.name), stairs=s.kind == "input", bounds=bounds.get(s.name, ()))
         for s in shown

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import combinations
 from typing import TypeVar
 
@@ -25,14 +25,15 @@ def objective_pairs(count: int) -> list[tuple[int, int]]:
     return list(combinations(range(count), 2)) if count <= 5 else [(0, j) for j in range(1, count)]
 
 
-def leading_signals(signals: Sequence[Signal], most: int) -> list[Signal]:
-    """Signals with a set point, then inputs, then an even sample of the others. Inputs are drawn last."""
+def leading_signals(signals: Sequence[Signal], most: int, judged: Container[str] = ()) -> list[Signal]:
+    """The `judged`, others with a set point, inputs, then an even sample of the others. Inputs are drawn last."""
     inputs = [each for each in signals if each.kind == "input"]
     aimed = [each for each in signals if each.kind != "input" and (each.tracked or each.setpoint is not None)]
     taken = {each.name for each in inputs + aimed}
     others = [each for each in signals if each.name not in taken]
     room = most - min(len(inputs), most // 2)
-    tracked = evenly([each for each in aimed if each.tracked], room)
+    tracked = evenly([each for each in aimed if each.tracked and each.name in judged], room)
+    tracked += evenly([each for each in aimed if each.tracked and each.name not in judged], room - len(tracked))
     aimed = tracked + evenly([each for each in aimed if not each.tracked], room - len(tracked))
     inputs = evenly(inputs, most - len(aimed))
     return aimed + evenly(others, most - len(aimed) - len(inputs)) + inputs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, Self
 
@@ -105,6 +106,11 @@ class Validation(Result):
     def trajectory(self, run: Run) -> dict[str, np.ndarray]:
         """The columns of a run's CSV file, by name."""
         return read_trajectory(run, self.folder)
+
+
+def judged_outputs(summaries: Iterable[Summary]) -> set[str]:
+    """The signals that the verdicts are about. Only they have a final offset."""
+    return {name.partition(".")[2] for each in summaries for name in each.metrics if name.startswith("final_offset.")}
 
 
 def read_trajectory(run: Run, folder: Path | None) -> dict[str, np.ndarray]:

@@ -220,3 +220,11 @@ def test_steady_says_when_its_objectives_only_track_reachable_set_points(command
     assert "next to nothing to trade" in command("steady", "case.toml", "--points", "3", "--no-plots", case=LAG)
     beyond = changed(LAG, setpoints={"x": 9})
     assert "next to nothing to trade" not in command("steady", "case.toml", "--points", "3", "--no-plots", case=beyond)
+
+
+def test_among_many_tracked_signals_the_controlled_one_is_shown(command):
+    cells = {"states": {"y[1..20]": 0.0}, "derivatives": {"y[1..20]": "x - y[i]"}, "setpoints": {"y[1..20]": 1}}
+    case = changed(LAG, **cells, objectives={"error": {"track": "y[1..20]"}}, controller={"target": ["y[10]"]})
+    assert "IAE y_10" in command("validate", "case.toml", "--jobs", "1", "--no-plots", case=case)
+    figure = motune.plot_runs(motune.Validation.read("reports/case/validation.json"))
+    assert figure.axes[0].get_ylabel() == "y_10"
