@@ -23,7 +23,7 @@ benchmarks: .venv/.tools
 	$(BIN)/python -m benchmarks
 
 reports: .venv/.product
-	$(BIN)/python -m reports
+	$(BIN)/python -m papers
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

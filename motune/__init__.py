@@ -11,21 +11,9 @@ from typing import Any
 from motune.errors import InputError, MotuneError, SolveError
 from motune.version import __version__
 
+_VERBS = "load cases new schema check front steady pick locate validate search export identify excite"
 _HOMES = {
-    "load": "study.context",
-    "cases": "study.library",
-    "new": "study.library",
-    "schema": "study.library",
-    "check": "study.check",
-    "front": "study.front",
-    "steady": "study.front",
-    "pick": "study.choose",
-    "locate": "study.choose",
-    "validate": "study.validate",
-    "search": "study.search",
-    "export": "study.export",
-    "identify": "study.identify",
-    "excite": "study.excite",
+    **{verb: f"api.{verb}" for verb in _VERBS.split()},
     "plot_front": "report.figures",
     "plot_weights": "report.figures",
     "plot_trajectories": "report.figures",

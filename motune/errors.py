@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from numbers import Integral
+
+from motune.reasons import Reason
 
 
 class MotuneError(Exception):
@@ -40,6 +43,8 @@ class InputError(MotuneError):
 class SolveError(MotuneError):
     """The input is well formed, but no answer could be computed from it (exit code 1)."""
 
+    reason: Reason | None = None
+
 
 @contextmanager
 def reading(file: str) -> Iterator[None]:
@@ -64,3 +69,24 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not names:
         return "None is defined."
     return f"Known: {', '.join(names[:15])}{', ...' if len(names) > 15 else ''}."
+
+
+def one_of(option: str, value: str, allowed: Sequence[str]) -> str:
+    if (plain := str(value).strip().lower().replace("_", "-")) not in allowed:
+        hint = suggest(plain, allowed)
+        raise InputError(
+            Mistake(
+                option,
+                f"'{value}' is not one of {', '.join(allowed)}. "
+                f"{hint if hint.startswith('Did') else 'Choose one of them'}",
+            )
+        )
+    return plain
+
+
+def whole_number(option: str, value: int, least: int, most: int) -> int:
+    if not isinstance(value, Integral) or not least <= value <= most:
+        raise InputError(
+            Mistake(option, f"must be a whole number from {least} up to the limit of {most:,}, not {value}")
+        )
+    return int(value)

@@ -46,7 +46,7 @@ class Attachments:
             if not self.allow_python:
                 remedy = "If you trust it, pass --allow-python (in Python, allow_python=True)"
                 raise InputError(Mistake("model.python", f"building this model runs the code in {reference}. {remedy}"))
-            from motune.case.foreign import built_by, tables_of
+            from motune.case.foreign.tables import built_by, tables_of
 
             file, _, function = reference.rpartition(":")
             self._loaded["python", reference] = tables_of(built_by(self._path(file), function), document)
@@ -54,7 +54,7 @@ class Attachments:
 
     def series(self, name: str, column: str, time_column: str | None, time_unit: str, held: bool) -> Series:
         """(time, value) pairs in the case's time unit. Without a time column the file is refused."""
-        from motune.files.table import read_table
+        from motune.files.table.read import read_table
 
         key = (name, column, time_column, time_unit, held)
         if key not in self._loaded:
@@ -70,7 +70,7 @@ class Attachments:
         return self._loaded[key]
 
     def _time_factor(self, name: str, stated: str | None, wanted: str) -> float:
-        from motune.files.table_times import time_unit
+        from motune.files.table.times import time_unit
 
         if stated is None or stated == wanted:
             return 1.0

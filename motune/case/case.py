@@ -12,9 +12,9 @@ from typing import Any
 from motune import limits
 from motune.case import schema
 from motune.case.attachments import Attachments
-from motune.case.build_model import build_model
-from motune.case.build_problem import build_problem, build_steady, check_problem, transition_mistakes
-from motune.case.build_scenario import Scenarios
+from motune.case.build.model import build_model
+from motune.case.build.problem import build_problem, build_steady, check_problem, transition_mistakes
+from motune.case.build.scenario import Scenarios
 from motune.case.fingerprint import fingerprint
 from motune.case.identified import controller_models, identified_tables
 from motune.case.scope import Scope
@@ -92,7 +92,7 @@ def read_case(source: str | Path | Mapping[str, Any], *, model: Any = None, allo
             document = read_toml(decoded.text)
         name, files = path.stem, Attachments(path.parent, allow_python, list(decoded.notices))
     if model is not None:
-        from motune.case.foreign import tables_of
+        from motune.case.foreign.tables import tables_of
 
         with _located(document, label):
             document = replace(document, content=_merged(tables_of(model, document.content), document.content))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from motune.case import schema
 from motune.case.attachments import Attachments
-from motune.case.build_model import build_model
+from motune.case.build.model import build_model
 from motune.case.scope import Scope
 from motune.errors import InputError
 from motune.loop.belief import Learned

@@ -14,6 +14,7 @@ from motune.loop.settings import (
     Count,
     EstimatorSettings,
     Lower,
+    Method,
     Positive,
     Sensor,
     Size,
@@ -58,7 +59,6 @@ Factors = Annotated[
     dict[str, Quantity], BeforeValidator(_factors, json_schema_input_type=str | list[str] | dict[str, float | str])
 ]
 Pair = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
-Method = Annotated[Literal["ws", "nbi", "ennc", "nnc"], Lower]
 Start = Annotated[Literal["given", "steady"], Lower]
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from motune.cli import case_commands, export_command, front_commands, identify_command, search_command, validate_command
+from motune.cli.commands import cases, choose, export, front, identify, search, validate
 from motune.version import __version__
 
 app = typer.Typer(
@@ -38,18 +38,18 @@ def _options(
 
 
 for _command in (
-    case_commands.cases,
-    case_commands.new,
-    case_commands.check,
-    front_commands.steady,
-    front_commands.front,
-    front_commands.locate,
-    front_commands.pick,
-    validate_command.validate,
-    search_command.search,
-    export_command.export,
-    identify_command.excite,
-    identify_command.identify,
-    case_commands.schema,
+    cases.cases,
+    cases.new,
+    cases.check,
+    front.steady,
+    front.front,
+    choose.locate,
+    choose.pick,
+    validate.validate,
+    search.search,
+    export.export,
+    identify.excite,
+    identify.identify,
+    cases.schema,
 ):
     app.command()(_command)

@@ -113,3 +113,12 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             bar.tasks[0].finished_time = None  # one bar serves all stages, and its clock runs on
 
         yield show
+
+
+def show_heading(result: Any) -> None:
+    say(result.title)
+    if point := result.operating_point:
+        say(
+            f"Set points from the steady state {point.id}: "
+            f"{', '.join(f'{n} = {v:.6g}' for n, v in point.setpoints.items())}"
+        )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -29,7 +28,7 @@ def last_node_share(problem: Problem, expression: Expression) -> float:
     return 1.0 if problem.sums_over_nodes else 0.5
 
 
-def _running(problem: Problem, terms: Terms) -> Iterator[tuple[str, float, float]]:
+def running_terms(problem: Problem, terms: Terms) -> Iterator[tuple[str, float, float]]:
     """Each term under the integral: its label, its factor, and its share at node N."""
     for name, weight in terms.track.items():
         yield name, weight, last_node_share(problem, Name(name))
@@ -42,56 +41,6 @@ def _plain(problem: Problem, terms: Terms) -> Iterator[Row]:
     yield from (("R" if name in inputs else "Q", name, weight) for name, weight in terms.track.items())
     yield from (("moves", name, weight) for name, weight in terms.moves.items())
     yield from ((kind, to_text(each), 1.0) for kind, each in terms.expressions.items())
-
-
-def _do_mpc(problem: Problem, terms: Terms) -> Iterator[Row]:
-    running = list(_running(problem, terms))
-    yield from (("lterm", on, problem.step * weight) for on, weight, _ in running)
-    yield from (("mterm", on, share * problem.step * weight) for on, weight, share in running if share)
-    yield from [("mterm", to_text(terms.final), 1.0)] if terms.final else []
-    yield from (("set_rterm", name, terms.moves.get(name, 0.0)) for name in names(problem.model.inputs))
-
-
-def _acados(problem: Problem, terms: Terms) -> Iterator[Row]:
-    running, count = list(_running(problem, terms)), len(terms.track)
-    yield from (("W", on, 2 * weight) for on, weight, _ in running[:count])
-    yield from (("W", f"move({name})", 2 * weight / problem.step) for name, weight in terms.moves.items())
-    yield from (("W_e", on, 2 * share * problem.step * weight) for on, weight, share in running[:count] if share)
-    for on, _, share in running[count:]:
-        yield "cost_expr_ext_cost", on, 1.0
-        yield from [("cost_expr_ext_cost_e", on, share * problem.step)] if share else []
-    yield from [("cost_expr_ext_cost_e", to_text(terms.final), 1.0)] if terms.final else []
-
-
-def is_standard_in_matlab(problem: Problem, name: str, weight: float) -> bool:
-    """MATLAB squares its weights, and its outputs may not depend on the inputs."""
-    return weight >= 0 and (name in names(problem.model.inputs) or uses(problem.model, Name(name)) <= {"x"})
-
-
-def _matlab(problem: Problem, terms: Terms) -> Iterator[Row]:
-    inputs, step = names(problem.model.inputs), problem.step
-    for on, weight, share in _running(problem, terms):
-        if on not in terms.track or not is_standard_in_matlab(problem, on, weight):
-            yield "CustomCostFcn, steps 0..p-1", on, step * weight
-            yield from [("CustomCostFcn, step p", on, share * step * weight)] if share else []
-        elif on not in inputs:
-            yield "Weights.OutputVariables, rows 1..p-1", on, math.sqrt(step * weight)
-            yield "Weights.OutputVariables, row p", on, math.sqrt(share * step * weight)
-    for name in inputs:
-        yield "Weights.ManipulatedVariables", name, math.sqrt(step * max(terms.track.get(name, 0.0), 0.0))
-    for name in inputs:
-        weight = terms.moves.get(name, 0.0)
-        yield "Weights.ManipulatedVariablesRate", name, math.sqrt(max(weight, 0.0))
-        yield from [("CustomCostFcn, steps 0..p-1", f"move({name})", weight)] if weight < 0 else []
-    yield from [("CustomCostFcn, step p", to_text(terms.final), 1.0)] if terms.final else []
-
-
-def _gekko(problem: Problem, terms: Terms) -> Iterator[Row]:
-    inputs = names(problem.model.inputs)
-    for on, weight, _ in _running(problem, terms):
-        yield "WSP" if on in terms.track and on not in inputs else "Minimize", on, problem.step * weight
-    yield from [("Minimize, last time point", to_text(terms.final), 1.0)] if terms.final else []
-    yield from (("DCOST", name, terms.moves.get(name, 0.0)) for name in inputs)
 
 
 @dataclass(frozen=True)
@@ -118,26 +67,3 @@ class Convention:
 
 
 PLAIN = Convention()
-DO_MPC = Convention(
-    _do_mpc,
-    "do-mpc sums lterm over the nodes 0..N-1, with no time step and no 1/2, and adds mterm at node N. set_rterm acts "
-    "on scaled inputs: multiply its weight by the square of the input's scaling.",
-    algebraics_at="end",
-)
-ACADOS = Convention(
-    _acados,
-    "acados' least-squares cost has a factor 1/2, and its default cost_scaling multiplies each stage, but not the last "
-    "node, by the time step. A move needs the previous input as a state. An external cost has no 1/2.",
-)
-MATLAB = Convention(
-    _matlab,
-    "MATLAB squares each of Weights after dividing by the signal's ScaleFactor, with no sample time: multiply each by "
-    "the ScaleFactor if that is not 1. Enter the zeros too, since the defaults are not zero.",
-)
-GEKKO = Convention(
-    _gekko,
-    "GEKKO sums over the time points, with no time step. Set IMODE 6, CV_TYPE 2, NODES 2, MV_DCOST_SLOPE 0, TR_INIT 0 "
-    "and STATUS 1.",
-    states_at="end",
-    algebraics_at="end",
-)

@@ -13,15 +13,15 @@ from motune.exporters.conventions import Convention, last_node_share
 from motune.exporters.cost import weighted_terms
 from motune.model.expression import Expression, Name, Number, times
 from motune.model.model import column
-from motune.ocp.ipopt import Ipopt
 from motune.ocp.mesh import integrand
 from motune.ocp.pieces import TERMINAL
 from motune.ocp.problem import Problem, Terms
-from motune.ocp.program import Block, Element, Iterate, Program, side_by_side, stack
 from motune.ocp.tradeoff import Tradeoff
 from motune.ocp.transcription import Transcription
 from motune.pareto.problem import COST_SIZE, Subproblem, solve_from_any
 from motune.results.export import NodeSum
+from motune.solvers.ipopt import Ipopt
+from motune.solvers.program import Block, Element, Iterate, Program, side_by_side, stack
 
 _NEWTON_STEPS = 5  # from the algebraics at an interval's end to those at its start
 
@@ -69,7 +69,7 @@ class Landing:
         weights = np.append(self.weights, [1.0, 0.0]) / self.cost_scale
         outcome = solver.minimize(instance, weights, Iterate(self.solution.point.variables))
         if not outcome.converged:
-            raise SolveError(outcome.message)
+            raise SolveError(outcome.failure)
         costs = self.whole.program.evaluate(outcome.iterate.variables, self.whole.nominal.data)[1]
         values, zero = self._signs * costs[: len(self.weights)], 1e-8 * self._tradeoff.sizes
         miss = [

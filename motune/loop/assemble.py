@@ -9,18 +9,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from motune.errors import InputError, Mistake, SolveError
+from motune.kinds import ESTIMATORS
 from motune.loop.belief import Belief, Design, Learned, estimator_kind
 from motune.loop.controllers.aim import Aim
-from motune.loop.controllers.base import Controller, NoController, Solvers
-from motune.loop.controllers.lqg import LinearQuadratic
-from motune.loop.controllers.planners import Converged, Hybrid, Linearized, Planner, RealTimeIteration
+from motune.loop.controllers.base import Controller, Solvers
 from motune.loop.controllers.predictive import Predictive
 from motune.loop.estimators import detectability
-from motune.loop.estimators.base import Estimator, deviations, extended_scales
-from motune.loop.estimators.direct import Direct
-from motune.loop.estimators.kalman import ExtendedKalman, SteadyKalman, operating_point
-from motune.loop.estimators.mhe import MovingHorizon
-from motune.loop.estimators.window import Windows
+from motune.loop.estimators.base import Estimator, Setup, deviations
+from motune.loop.estimators.kalman import operating_point
 from motune.loop.reuse import reused
 from motune.loop.scenario import Phase, Scenario, phases
 from motune.loop.settings import ControllerSettings, RandomWalk
@@ -77,6 +73,7 @@ class Assembly:
         self.kind = estimator_kind(
             phase.estimator, phase.controller, bool(experiment.learned), bool(scenario.measurements)
         )
+        self.traits = ESTIMATORS[self.kind]
         self.belief = reused(Belief, self._design())
 
     def _refuse(self, key: str, message: str) -> InputError:
@@ -91,7 +88,7 @@ class Assembly:
         parameters, inputs, outputs = settings.parameters, settings.input_disturbances, settings.output_disturbances
         if strangers := [name for name in (*sensors, *outputs) if name not in problem.model.signals]:
             raise self._refuse("measurements", f"the controller's model has no signal '{strangers[0]}'. Leave it out")
-        if self.kind in ("none", "dmc") and (parameters or inputs or outputs):
+        if not self.traits.weighs_noise and (parameters or inputs or outputs):
             raise self._refuse(
                 "estimator.kind", f"'{self.kind}' estimates no stated disturbance. Use ekf, mhe or kalman"
             )
@@ -107,7 +104,7 @@ class Assembly:
             outputs = {} if learned else dict.fromkeys(sensors, walk)
         known = experiment.scenario.measured
         return Design(
-            problem, sensors, known, parameters, inputs, outputs, controller.is_linear, controller.linearize_at
+            problem, sensors, known, parameters, inputs, outputs, controller.traits.linear, controller.linearize_at
         )
 
     def check(self) -> list[str]:
@@ -117,11 +114,11 @@ class Assembly:
             raise self._refuse(
                 "estimator.initial", f"'{strangers[0]}' is not estimated. Add it to estimator.parameters"
             )
-        if _needs_target(self.phase.controller) and not belief.problem.tracked:
+        if self.phase.controller.needs_target and not belief.problem.tracked:
             raise self._refuse("controller", "a target, a Riccati terminal cost and lqg need a `track` term. Add one")
         if excess := oversize(controller_problem(belief.problem, self.phase.controller)):
             raise self._refuse("controller.intervals", excess)
-        return [*self._ill_suited(), *([] if self.kind in ("none", "dmc") else self._undetectable())]
+        return [*self._ill_suited(), *(self._undetectable() if self.traits.weighs_noise else [])]
 
     def _ill_suited(self) -> Iterator[str]:
         scenario, learned, simple = self.experiment.scenario, self.experiment.learned, self.kind == "dmc"
@@ -130,7 +127,7 @@ class Assembly:
                 "the estimator dmc takes each reading as exact, and a slow identified model magnifies their noise. "
                 'If the inputs are restless, use kind = "ekf" with output_disturbances'
             )
-        predicts_freely = self.phase.controller.kind in ("npl", "npl-no")
+        predicts_freely = self.phase.controller.traits.needs_stable_plant
         if not (predicts_freely or (simple and not learned)):
             return
         model = self.belief.design.problem.model
@@ -148,7 +145,7 @@ class Assembly:
     def _undetectable(self) -> list[str]:
         belief, settings = self.belief, self.phase.estimator
         spread = deviations(belief, settings, self.experiment.scenario)
-        fixed = self.kind == "kalman"
+        fixed = self.traits.constant_gain
         point = operating_point(belief) if fixed else (self.first_guess(), column(belief.model.inputs, "initial"))
         hidden = detectability.hidden_at(belief, spread, *point)
         if not hidden:
@@ -179,15 +176,8 @@ class Assembly:
             mean[new] = old_mean[old]
             if old_covariance is not None:
                 covariance[np.ix_(new, new)] = old_covariance[np.ix_(old, old)]
-        if self.kind in ("none", "dmc"):
-            learned = self.experiment.learned
-            return Direct(belief, mean, learned.outputs if learned and self.kind == "dmc" else ())
-        if self.kind == "mhe":
-            scales = extended_scales(belief, spread)
-            return MovingHorizon(
-                reused(_windows, belief.design, scales.tolist()), scales, settings, spread, mean, covariance
-            )
-        return (SteadyKalman if self.kind == "kalman" else ExtendedKalman)(belief, spread, mean, covariance)
+        learned = self.experiment.learned
+        return self.traits(Setup(belief, settings, spread, mean, covariance, learned.outputs if learned else ()))
 
     def _estimation(self) -> tuple:
         return self.kind, self.phase.estimator, replace(self.belief.design, problem=self.experiment.controlled)
@@ -202,18 +192,18 @@ class Assembly:
         ):
             return before[1]
         if not belief.model.inputs:
-            return NoController()
+            return Controller()
         terminal = settings.terminal == "riccati"
         solvers = reused(Solvers, controller_problem(belief.problem, settings), belief.free, terminal)
         aim = None
-        if _needs_target(settings):
+        if settings.needs_target:
             chosen = (
                 [belief.seen.get(name, name) for name in settings.target] if isinstance(settings.target, list) else None
             )
             aim = Aim(belief, solvers, chosen or belief.problem.tracked_outputs)
-            if settings.kind == "lqg":
-                return LinearQuadratic(solvers, weights, aim)
-        controller = Predictive(solvers, _planner(solvers, settings), weights, aim, terminal, settings.starts)
+        controller = settings.traits(solvers, settings, weights, aim)
+        if not isinstance(controller, Predictive):
+            return controller
         if before and isinstance(before[1], Predictive):
             controller.take_over(before[1])
         elif self.experiment.promised and not (cost_differences(self.experiment) or self.experiment.scenario.initial):
@@ -228,7 +218,7 @@ def controller_problem(problem: Problem, settings: ControllerSettings) -> Proble
     intervals = settings.intervals or horizon.intervals
     control = settings.control_intervals or (None if isinstance(settings.blocks, list) else horizon.control_intervals)
     problem = replace(problem, horizon=replace(horizon, intervals=intervals, control_intervals=control, blocks=blocks))
-    if not settings.soft and settings.kind != "lqg":  # which only its target could hold
+    if not settings.soft and not settings.traits.endless:  # which only its target could hold
         return problem
     problem = problem.bounds_as_constraints()
     return replace(problem, constraints=tuple(replace(each, soft=True) for each in problem.constraints))
@@ -241,26 +231,9 @@ def cost_differences(experiment: Experiment) -> list[str]:
     options = {
         "another horizon": (own.intervals, own.moves_at) != (horizon.intervals, horizon.moves_at),
         "a Riccati terminal cost": settings.terminal == "riccati",
-        "an infinite horizon without constraints": settings.kind == "lqg",
-        "a target in place of the set points": _needs_target(settings),
+        "an infinite horizon without constraints": settings.traits.endless,
+        "a target in place of the set points": settings.needs_target,
         "an identified model": bool(settings.model),
         "weights that change during the run": any(each.weights for each in experiment.scenario.events),
     }
     return [text for text, applies in options.items() if applies]
-
-
-def _needs_target(settings: ControllerSettings) -> bool:
-    return bool(settings.target) or settings.terminal == "riccati" or settings.kind == "lqg"
-
-
-def _planner(solvers: Solvers, settings: ControllerSettings) -> Planner:
-    multi = settings.linearization == "multi"
-    if settings.kind == "npl-no":
-        return Hybrid(solvers, multi, settings.threshold)
-    if settings.kind == "npl":
-        return Linearized(solvers, multi)
-    return RealTimeIteration(solvers) if settings.kind == "rti" else Converged(solvers)
-
-
-def _windows(design: Design, scales: list[float]) -> Windows:
-    return Windows(reused(Belief, design), np.array(scales))

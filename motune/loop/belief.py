@@ -50,8 +50,8 @@ def estimator_kind(settings: EstimatorSettings, controller: ControllerSettings, 
     estimates = settings.parameters or settings.input_disturbances or settings.output_disturbances
     if learned and not estimates:
         return "dmc"
-    if estimates or measured or controller.kind == "lqg":
-        return "kalman" if controller.is_linear else "ekf"
+    if estimates or measured or controller.traits.endless:
+        return "kalman" if controller.traits.linear else "ekf"
     return "none"
 
 

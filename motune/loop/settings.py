@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, WrapValidator
 
 from motune import limits
+from motune.kinds import CONTROLLERS, ESTIMATORS, METHODS
 
 
 class Table(BaseModel):
@@ -50,12 +51,23 @@ Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value,
 Blocks = Annotated[Count | list[Count], either(lambda value: isinstance(value, list), list[Count], Count)]
 Switch = Annotated[bool | list[str], either(lambda value: isinstance(value, list), list[str], bool)]
 Deviations = Annotated[Size | dict[str, Size], either(lambda value: isinstance(value, dict), dict[str, Size], Size)]
-ControllerKind = Literal["nmpc", "rti", "linear", "npl", "npl-no", "lqg"]
-CONTROLLER_KINDS: tuple[str, ...] = get_args(ControllerKind)
+
+
+def one_kind(*names: str) -> Any:
+    """The type of a key that takes one of these names."""
+    return Annotated[Literal[names], Lower]
+
+
+if TYPE_CHECKING:
+    Method = str
+    ControllerKind = str
+    EstimatorKind = str
+else:
+    Method, ControllerKind, EstimatorKind = one_kind(*METHODS), one_kind(*CONTROLLERS), one_kind("auto", *ESTIMATORS)
 
 
 class ControllerSettings(Table):
-    kind: Annotated[ControllerKind, Lower] = "nmpc"
+    kind: ControllerKind = "nmpc"
     weights: list[Size] | None = None
     """One for each objective, in file order; used when no weights are given or picked."""
     intervals: Count | None = None
@@ -81,8 +93,13 @@ class ControllerSettings(Table):
     """`npl-no` refines a plan when the summed squared error of its scaled prediction is larger."""
 
     @property
-    def is_linear(self) -> bool:
-        return self.kind in ("linear", "lqg")
+    def traits(self) -> Any:
+        """The class behind `kind`."""
+        return CONTROLLERS[self.kind]
+
+    @property
+    def needs_target(self) -> bool:
+        return bool(self.target) or self.terminal == "riccati" or self.traits.endless
 
 
 class RandomWalk(Table):
@@ -97,7 +114,7 @@ Walks = dict[str, Annotated[RandomWalk, shorthand("std", float, RandomWalk)]]
 
 
 class EstimatorSettings(Table):
-    kind: Annotated[Literal["auto", "none", "kalman", "ekf", "mhe", "dmc"], Lower] = "auto"
+    kind: EstimatorKind = "auto"
     window: Annotated[Whole, Field(ge=1, le=500)] = 10
     """The intervals that `mhe` looks back over."""
     arrival: Annotated[Literal["filtering", "smoothing"], Lower] = "smoothing"

@@ -10,7 +10,7 @@ import numpy as np
 
 from motune.model.equations import Equations
 from motune.model.model import column
-from motune.ocp.program import stack
+from motune.solvers.program import stack
 
 DEGREE = 3
 

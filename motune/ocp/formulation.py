@@ -10,10 +10,10 @@ import numpy as np
 
 from motune import limits
 from motune.model.equations import Equations
-from motune.ocp.ipopt import Ipopt
 from motune.ocp.pieces import Costs
 from motune.ocp.problem import Constraint, Problem
-from motune.ocp.program import Instance, Program
+from motune.solvers.ipopt import Ipopt
+from motune.solvers.program import Instance, Program
 
 
 class Formulation(ABC):

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from motune.errors import SolveError
-from motune.ocp.program import Instance, Iterate
 from motune.ocp.riccati import Regulator, Riccati
 from motune.ocp.target import Target, nearest_steady_state
 from motune.ocp.transcription import Transcription
+from motune.solvers.program import Instance, Iterate
 
 Law = Callable[[int, np.ndarray, np.ndarray], np.ndarray]  # (interval, state, previous input) -> input
 

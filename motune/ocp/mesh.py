@@ -11,8 +11,8 @@ from motune.model.buffered import Buffered
 from motune.model.expression import ZERO, Call, Expression, Name, Number, minus, times, total
 from motune.model.integrate import Integrator
 from motune.ocp.problem import Problem, Terms
-from motune.ocp.program import Instance, Iterate
 from motune.ocp.transcription import Transcription
+from motune.solvers.program import Instance, Iterate
 
 TOLERANCE = 1e-3  # of an objective's range; also of a state's scale
 

@@ -14,7 +14,7 @@ import numpy as np
 from motune.model.equations import Equations
 from motune.model.expression import Expression
 from motune.ocp.problem import Constraint, Problem
-from motune.ocp.program import Square, stack
+from motune.solvers.program import Square, stack
 
 TERMINAL, VIOLATION = -2, -1  # the controller's terminal cost; the scaled violation of soft constraints
 Point = Sequence[Any]  # (x, z, u, v, p)

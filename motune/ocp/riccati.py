@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from motune.errors import SolveError
-from motune.ocp.condense import Condenser
-from motune.ocp.program import Instance
 from motune.ocp.sampled import Sampled
 from motune.ocp.transcription import Transcription
+from motune.solvers.condense import Condenser
+from motune.solvers.program import Instance
 
 
 @dataclass(frozen=True, eq=False)

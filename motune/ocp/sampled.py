@@ -10,7 +10,8 @@ from motune.model.buffered import Buffered
 from motune.model.equations import Equations
 from motune.model.model import column
 from motune.ocp.collocation import collocate
-from motune.ocp.program import stack
+from motune.reasons import Reason
+from motune.solvers.program import stack
 
 _NEWTON_STEPS = 40
 
@@ -45,7 +46,7 @@ class Sampled:
                     if np.linalg.norm(self._system(inner + length * step, known)[0]) < max(size, 1e-9):
                         break
                 inner = inner + length * step
-        raise SolveError("the model's equations have no solution over the next interval")
+        raise SolveError(Reason.NO_PREDICTION)
 
     def end_state(self, inner: np.ndarray) -> np.ndarray:
         return (inner[len(inner) - len(self._scales) :] * self._scales)[: self._count]

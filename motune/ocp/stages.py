@@ -11,7 +11,7 @@ from motune.model.model import column, names
 from motune.ocp.collocation import collocate
 from motune.ocp.pieces import TERMINAL, Costs, Rows
 from motune.ocp.problem import Constraint, Problem
-from motune.ocp.program import Element, Square, stack
+from motune.solvers.program import Element, Square, stack
 
 
 def _uses(problem: Problem, constraint: Constraint) -> set[str]:

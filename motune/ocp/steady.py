@@ -12,7 +12,7 @@ from motune.model.model import column, names
 from motune.ocp.formulation import Formulation
 from motune.ocp.pieces import Rows
 from motune.ocp.problem import Problem
-from motune.ocp.program import Block, Element, Instance, Program, stack
+from motune.solvers.program import Block, Element, Instance, Program, stack
 
 
 class Steady(Formulation):

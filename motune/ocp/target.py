@@ -11,8 +11,8 @@ from motune.model.expression import Call, Name, Number, minus, times, total
 from motune.model.model import column, names
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.problem import Constraint, Objective, Problem, Terms
-from motune.ocp.program import Iterate
 from motune.ocp.steady import Steady
+from motune.solvers.program import Iterate
 
 _EXACT = 1e4  # per scaled unit of error: far above what holding an input still can gain
 _MET = 1e-6

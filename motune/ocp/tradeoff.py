@@ -10,14 +10,14 @@ import numpy as np
 
 from motune.ocp.formulation import Formulation
 from motune.ocp.guesses import Guesses
-from motune.ocp.ipopt import Ipopt
 from motune.ocp.mesh import MeshCheck, MeshError
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.problem import Problem
-from motune.ocp.program import Iterate, Outcome
 from motune.ocp.steady import Steady
 from motune.ocp.transcription import Transcription
 from motune.pareto.problem import COST_SIZE, Solution, Subproblem
+from motune.solvers.ipopt import Ipopt
+from motune.solvers.program import Iterate, Outcome
 
 STATIC_STARTS = 12
 _ARTEFACT = 0.1  # of a state's scale: a plan that misses the plant by this much exists only on the mesh
@@ -104,7 +104,7 @@ class Tradeoff:
         ipopt, count = self._solvers[len(subproblem.rows)], len(self.names)
         outcome = ipopt.solve(self.instance, subproblem, start)
         weights = np.zeros(count) if outcome.iterate.weights is None else outcome.iterate.weights[:count]
-        return Solution(outcome.costs[:count], weights, outcome.converged, outcome.message, outcome.iterate)
+        return Solution(outcome.costs[:count], weights, outcome.failure, outcome.iterate)
 
     def mesh_error(self, solution: Solution, ranges: np.ndarray) -> MeshError:
         return self._mesh_check(solution.point, self.instance, ranges) if self._mesh_check else MeshError(0.0, 0.0)

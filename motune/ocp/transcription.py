@@ -13,8 +13,8 @@ from motune.model.model import Variable, column, names
 from motune.ocp.collocation import DEGREE
 from motune.ocp.formulation import Formulation
 from motune.ocp.problem import Constraint, Problem
-from motune.ocp.program import Block, Instance, Iterate, Layout, Program, side_by_side
 from motune.ocp.stages import End, Stage
+from motune.solvers.program import Block, Instance, Iterate, Layout, Program, side_by_side
 
 
 def _inner_count(problem: Problem) -> int:

@@ -20,7 +20,7 @@ _NO_RANGE = 1e-9  # of an objective's rough size
 class NoAnchorError(SolveError):
     def __init__(self, name: str, solution: Solution) -> None:
         super().__init__(f"Objective '{name}' could not be optimised on its own: {solution.message}.")
-        self.solution = solution
+        self.solution, self.reason = solution, solution.failure
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from motune.kinds import METHODS
 from motune.pareto.anchors import BETTER, Anchors, beats, find_anchors
 from motune.pareto.problem import Problem, Solution, Subproblem, solve_from_any
-from motune.pareto.scalarize import METHODS, Face, point_count, simplex_grid
+from motune.pareto.scalarize import Face, point_count, simplex_grid
 from motune.pareto.verify import SAME_POINT, Verdict, Verifier
+from motune.progress import Progress
+from motune.reasons import Reason
 
-Progress = Callable[[str, int, int], None]  # what is being done, how many are finished, of how many
 _RESTARTS = 4
 _REPAIRS = 4
 
@@ -55,9 +57,9 @@ def trace_fronts(
             overtaking.append(min([anchor, *better], key=lambda each: anchor.weights @ each.objectives))  # noqa: B023
         anchors = find_anchors(problem, overtaking)
     for point in everything:
-        if point.subproblem and "no point meets" in (point.verdict.reason or "") and not point.solution.converged:
+        if point.subproblem and point.solution.failure is Reason.INFEASIBLE:
             reason = "no feasible point was found on this line of the grid, which seems to pass by the front"
-            point.verdict = Verdict("failed", f"{reason} ({point.solution.message.rpartition('(')[2]}")
+            point.verdict = Verdict("failed", f"{reason} (tried {point.solution.tries} starts)")
     for front in points.values():
         _mark_duplicates(verifier, front)
     return Fronts(anchors, points, restart)

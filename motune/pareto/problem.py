@@ -9,6 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from motune.reasons import Reason
+
 # Subproblems are posed in normalised objectives times this, so that the solver's absolute tolerance resolves the
 # tie-break share of an anchor.
 COST_SIZE = 100.0
@@ -69,9 +71,17 @@ class Subproblem:
 class Solution:
     objectives: np.ndarray
     weights: np.ndarray  # from the multipliers; not yet scaled to sum 1
-    converged: bool
-    message: str
+    failure: Reason | None
     point: Any  # the problem's own record, from which a later solve can start
+    tries: int = 1
+
+    @property
+    def converged(self) -> bool:
+        return self.failure is None
+
+    @property
+    def message(self) -> str:
+        return f"{self.failure} (tried {self.tries} starts)" if self.tries > 1 else str(self.failure)
 
 
 class Problem(Protocol):
@@ -109,6 +119,6 @@ def solve_from_any(problem: Problem, subproblem: Subproblem, starts: Sequence[An
         if solution.converged:
             return solution
         failures.append(solution)
-        if sum("time limit" in each.message for each in failures) > 1:
+        if sum(each.failure is Reason.TIME for each in failures) > 1:
             break
-    return replace(failures[0], message=f"{failures[0].message} (tried {len(failures)} starts)")
+    return replace(failures[0], tries=len(failures))

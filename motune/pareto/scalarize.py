@@ -5,7 +5,7 @@ The way back, from multipliers to weights, is the same for all of them: `Subprob
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from math import comb
 
@@ -60,14 +60,6 @@ def _normal_constraint(face: Face, grid: np.ndarray, transform: np.ndarray) -> S
     frame, to_z = face.frame, transform @ face.mix
     free = np.full(len(upper), -np.inf)
     return Subproblem(COST_SIZE * to_z[-1], frame.utopia, frame.ranges, normals @ to_z, free, upper, 0 * upper)
-
-
-METHODS: dict[str, Callable[[Face, np.ndarray], Subproblem]] = {
-    "ws": weighted_sum,
-    "nbi": normal_boundary_intersection,
-    "ennc": enhanced_normal_constraint,
-    "nnc": normal_constraint,
-}
 
 
 def simplex_grid(objectives: int, points: int) -> np.ndarray:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from motune.files.write import file_name
-from motune.report import figures, page
+from motune.report import figures
 from motune.report.outcomes import has_closed_loop_front
+from motune.report.page.html import render
+from motune.report.pictures.sheet import png
 from motune.report.selection import objective_pairs
-from motune.report.sheet import png
 from motune.results.front import Front, Location
 from motune.results.validation import Validation
 
@@ -41,4 +42,4 @@ def validation_pictures(validation: Validation, front: Front | None) -> dict[str
 
 
 def page_html(front: Front | None, validation: Validation | None) -> str:
-    return page.render(front, validation)
+    return render(front, validation)

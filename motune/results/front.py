@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from html import escape
 from itertools import combinations
 from typing import Literal, Self
 
@@ -10,11 +11,16 @@ import numpy as np
 from pydantic import model_validator
 
 from motune.errors import InputError, suggest
+from motune.results.notebook import html_table, weight_text
 from motune.results.stored import Frozen, Result, Signal
 
 Status = Literal["verified", "unreachable", "dominated", "failed"]
 Values = tuple[float, ...]
-PREFERRED = ("ennc", "nbi", "nnc", "ws")  # the most even front first
+
+
+def evenness(method: str) -> int:
+    """Sorts the method with the most even front first."""
+    return {"ennc": 0, "nbi": 1, "nnc": 2}.get(method, 3)
 
 
 class Point(Frozen):
@@ -79,12 +85,12 @@ class Front(Result):
     @property
     def method(self) -> str:
         """The method that ids without one refer to."""
-        return min(self.fronts, key=PREFERRED.index)
+        return min(self.fronts, key=evenness)
 
     @property
     def points(self) -> list[Point]:
         """Those of all methods, the most even method's first."""
-        return [point for method in PREFERRED for point in self.fronts.get(method, ())]
+        return [point for method in sorted(self.fronts, key=evenness) for point in self.fronts[method]]
 
     @property
     def signs(self) -> np.ndarray:
@@ -106,6 +112,9 @@ class Front(Result):
         """0 at the utopia and 1 at the nadir, whichever way an objective points."""
         return (np.array(values, dtype=float) - self.utopia) * self.signs / self.ranges
 
+    def _tables(self) -> Iterator[str]:
+        return (_point_table(self, method.upper(), points, self.knee) for method, points in self.fronts.items())
+
     def distinct_verified(self) -> list[Point]:
         """The verified points, each place once."""
         kept: list[Point] = []
@@ -118,6 +127,17 @@ class Front(Result):
                 kept.append(point)
                 places = np.vstack([places, self.normalized(point.objectives)])
         return kept
+
+
+def _point_table(result: Result, caption: str, points: Sequence[Point], knee: str | None) -> str:
+    blank = [None] * len(result.objectives)
+    header = ["id", *result._labels(), *(f"weight on {name}" for name in result.objectives), "status", ""]
+    rows = [
+        [each.id, *(each.objectives or blank), *(map(weight_text, each.weights) if each.weights else blank)]
+        + [each.status, each.reason or ("knee" if each.id == knee else "anchor" * each.anchor)]
+        for each in points
+    ]
+    return html_table(caption, header, rows)
 
 
 def trade_offs(
@@ -165,6 +185,17 @@ class Tuning(Result):
             raise ValueError("it needs one weight for each objective, none negative")
         return self
 
+    def _tables(self) -> Iterator[str]:
+        values = self.values or [None] * len(self.weights)
+        rows = list(zip(self._labels(), map(weight_text, self.weights), values, strict=True))
+        yield html_table(
+            f"{self.point or 'Weights'}, chosen by {self.chosen_by}", ["objective", "weight", "value"], rows
+        )
+        if others := self.variables | self.settings:
+            yield html_table("", ["setting", "value"], list(others.items()))
+        for words in trade_offs(self.objectives, self.values, self.weights, self.utopia) if self.values else ():
+            yield f"<p>Here {escape(words)}.</p>"
+
 
 class Place(Frozen):
     point: Point
@@ -179,3 +210,6 @@ class Location(Result):
     utopia: Values | None = None
     places: tuple[Place, ...]
     knee: Point | None
+
+    def _tables(self) -> Iterator[str]:
+        yield _point_table(self, "", [each.point for each in self.places], None)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from motune.errors import InputError, Mistake
+from motune.results.notebook import as_html, field_tables
 
 FORMAT = 1
 _NUMBER_LIST = re.compile(r"\[\n[-+0-9.eEnul,\s]+\]")
@@ -61,9 +63,17 @@ class Result(Frozen):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from motune.results.notebook import as_html
+        return as_html(f"{type(self).__name__}: {self.title}", self.notices, self._tables())
 
-        return as_html(self)
+    def _tables(self) -> Iterator[str]:
+        return field_tables({k: each for k, each in self if k not in Result.model_fields and each is not None})
+
+    def _labels(self) -> list[str]:
+        parts = zip(self.objectives, self.units, self.maximize, strict=True)
+        return [name + " (max)" * maximize + f" [{unit}]" * bool(unit) for name, unit, maximize in parts]
+
+    def with_files(self, more: Iterable[Path]) -> Self:
+        return self.model_copy(update={"files": tuple(dict.fromkeys([*self.files, *more]))})
 
     def to_json(self) -> str:
         return _NUMBER_LIST.sub(lambda found: "".join(found[0].split()), self.model_dump_json(indent=1)) + "\n"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal, Self
 
@@ -13,6 +13,7 @@ from pydantic import Field
 
 from motune.errors import InputError, Mistake
 from motune.results.front import Values
+from motune.results.notebook import html_table
 from motune.results.stored import Frozen, Result, Signal
 
 Verdict = Literal["diverged", "solver failed", "constraint violated", "oscillating", "offset", "settled"]
@@ -102,6 +103,15 @@ class Validation(Result):
     def failed(self) -> bool:
         """Whether a solve failed or a run was cut short. A poor verdict alone is a result, not a failure."""
         return any(run.failed_steps or run.objectives is None for run in self.runs)
+
+    def _tables(self) -> Iterator[str]:
+        header = ["scenario", "candidate", *self._labels(), "failed steps", "verdict", ""]
+        rows = [
+            [each.scenario, each.candidate, *(each.objectives or [None] * len(self.objectives)), each.failed_steps]
+            + [each.verdict, "; ".join(filter(None, [each.finding, *each.unmet, "dominated" * each.dominated]))]
+            for each in self.summaries
+        ]
+        yield html_table("Objectives over the run, as means over the seeds", header, rows)
 
     def trajectory(self, run: Run) -> dict[str, np.ndarray]:
         """The columns of a run's CSV file, by name."""

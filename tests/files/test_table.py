@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from motune import limits
 from motune.errors import InputError
-from motune.files.table import read_table
+from motune.files.table.read import read_table
 
 CLEAN = "time,flow,level\n0,1200.5,-0.25\n2,1300,0.5\n4,1400.25,1\n"
 EXPECTED = ([0, 2, 4], [1200.5, 1300, 1400.25], [-0.25, 0.5, 1])

@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from reports.lab import Lab
+from papers.lab import Lab
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,6 @@
 import pytest
 
-from reports import eindhoven
+from papers import eindhoven
 
 
 def test_the_cracker_matches_the_linear_model_of_the_thesis(checked):

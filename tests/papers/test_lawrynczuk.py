@@ -1,6 +1,6 @@
 import pytest
 
-from reports import lawrynczuk, networks
+from papers import lawrynczuk, networks
 
 
 @pytest.mark.parametrize("study", [lawrynczuk.models, lawrynczuk.limit_cycle])

@@ -1,6 +1,6 @@
 import pytest
 
-from reports import leskens
+from papers import leskens
 
 
 def test_the_model_meets_its_references(checked):

@@ -5,8 +5,8 @@ from importlib import import_module
 
 import pytest
 
-from reports.__main__ import FOLDER, TABLE, refreshed
-from reports.tables import Reference, Row, Study
+from papers.__main__ import FOLDER, TABLE, refreshed
+from papers.tables import Reference, Row, Study
 
 PAGES = [each for each in sorted(FOLDER.glob("*.md")) if each.stem != "README"]
 
@@ -15,7 +15,7 @@ PAGES = [each for each in sorted(FOLDER.glob("*.md")) if each.stem != "README"]
 def test_every_table_has_a_study_and_every_figure_a_small_file(page):
     text = page.read_text(encoding="utf-8")
     for table in TABLE.finditer(text):
-        assert callable(getattr(import_module(f"reports.{page.stem}"), table[1])) and "| motune |" in table[0]
+        assert callable(getattr(import_module(f"papers.{page.stem}"), table[1])) and "| motune |" in table[0]
     shown = {FOLDER / name for name in re.findall(r"\]\((figures/.+?)\)", text)}
     assert shown == set(FOLDER.glob(f"figures/{page.stem}-*.png"))
     assert max(each.stat().st_size for each in shown) < 150_000

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import motune
-from reports import vallerio
-from reports.lab import variant
+from papers import vallerio
+from papers.lab import variant
 
 # Tennessee Eastman's front is costly, and test_vallerio.py already requires all its 11 points to be verified.
 NAMES = [each.name for each in motune.cases() if "objectives" in variant(each.name) and each.name != vallerio.EASTMAN]

@@ -1,6 +1,6 @@
 import pytest
 
-from reports import tenny
+from papers import tenny
 
 SLOW = pytest.mark.slow
 

@@ -3,8 +3,8 @@ import pytest
 
 import motune
 from motune.model.analysis import state_matrix
-from reports import vallerio
-from reports.lab import at_start, response, starting_at
+from papers import vallerio
+from papers.lab import at_start, response, starting_at
 
 STEADY_SEPARATOR = {"psep": 2748.312013}
 TEST_POINT = {  # each state's value, and its derivative there

@@ -6,7 +6,7 @@ from motune.files.write import time_series_csv
 from motune.results.front import Front, Point
 from motune.results.stored import Signal
 from motune.results.validation import Candidate, Run, Validation
-from motune.study.compare import summarize
+from motune.runner.summaries import summarize
 
 MARKUP = '<img src=x onerror="document.body.remove()"></script><b>$\\frac{$ & %{x}'
 TIME = np.linspace(0, 4, 9)

@@ -11,10 +11,10 @@ from PIL import Image
 from motune.errors import InputError
 from motune.report import files
 from motune.report.figures import plot_closed_loop_front, plot_front, plot_runs, plot_trajectories, plot_weights
+from motune.report.pictures.sheet import png
 from motune.report.places import positions
 from motune.report.scenario_view import scenario_view
 from motune.report.selection import leading_signals, thinned
-from motune.report.sheet import png
 from motune.results.front import Location, Place
 from motune.results.stored import Signal
 from motune.results.validation import Validation

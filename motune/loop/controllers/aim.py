@@ -12,9 +12,9 @@ from motune.loop.controllers.base import Decision, Situation, Solvers
 from motune.loop.reuse import reused
 from motune.model.analysis import outputs_without_gain
 from motune.model.model import names
-from motune.ocp.program import Instance
 from motune.ocp.riccati import Regulator
 from motune.ocp.target import Target, TargetFinder
+from motune.solvers.program import Instance
 
 
 class Aim:

@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from motune.model.model import column
 from motune.ocp.guesses import Guesses
 from motune.ocp.problem import Problem
-from motune.ocp.sqp import Sqp
 from motune.ocp.transcription import Transcription
 from motune.pareto.problem import COST_SIZE
+from motune.solvers.sqp import Sqp
 
 VIOLATION_PRICE = 1e3 * COST_SIZE  # above the multipliers of a scaled constraint, so it is held whenever it can be
 
@@ -42,10 +41,18 @@ class Decision:
     decrease_ratio: float | None = None
 
 
-class Controller(Protocol):
-    intervals: int
+class Controller:
+    """A kind is built from (solvers, settings, weights, aim). This one serves a plant without inputs."""
 
-    def decide(self, situation: Situation) -> Decision: ...
+    intervals = 1
+    linear = False  # it works on the linearised model
+    endless = False  # it has an infinite horizon about its target, and so holds no constraint
+    needs_stable_plant = False
+    converges = False  # to the optimum of the front's own problem, at once or over the samples
+    reads: tuple[str, ...] = ()  # the settings that not every kind reads
+
+    def decide(self, situation: Situation) -> Decision:
+        return Decision(situation.previous)
 
 
 class Solvers:
@@ -71,12 +78,3 @@ class Solvers:
         inputs = self.whole.model.inputs
         reach = column(inputs, "max_move")
         return np.clip(np.clip(u, previous - reach, previous + reach), column(inputs, "min"), column(inputs, "max"))
-
-
-class NoController:
-    """For a plant without inputs, where only the estimator is of interest."""
-
-    intervals = 1
-
-    def decide(self, situation: Situation) -> Decision:
-        return Decision(situation.previous)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 from motune.errors import SolveError
 from motune.loop.controllers.aim import Aim
-from motune.loop.controllers.base import Decision, Situation, Solvers
+from motune.loop.controllers.base import Controller, Decision, Situation, Solvers
+from motune.loop.settings import ControllerSettings
 
 
-class LinearQuadratic:
-    intervals = 1
+class LinearQuadratic(Controller):
+    linear, endless, reads = True, True, ("linearize_at",)
 
-    def __init__(self, solvers: Solvers, tuning: Sequence[float], aim: Aim) -> None:
+    def __init__(self, solvers: Solvers, settings: ControllerSettings, tuning: Sequence[float], aim: Aim) -> None:
         self.solvers, self.aim = solvers, aim
         self._weights, self._size = solvers.weights(tuning)
 

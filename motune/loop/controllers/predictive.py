@@ -9,15 +9,15 @@ import numpy as np
 
 from motune.errors import SolveError
 from motune.loop.controllers.aim import Aim
-from motune.loop.controllers.base import Decision, Situation, Solvers
-from motune.loop.controllers.planners import Planner
+from motune.loop.controllers.base import Controller, Decision, Situation, Solvers
+from motune.loop.settings import ControllerSettings
 from motune.ocp.pieces import VIOLATION
-from motune.ocp.program import Instance, Iterate, Outcome
 from motune.ocp.riccati import Regulator
 from motune.ocp.target import Target
+from motune.solvers.program import Instance, Iterate, Outcome
 
 
-class Predictive:
+class Predictive(Controller):
     """Each sample starts from the full constraints and no reserve input, and gives way only as far as it must.
 
     If the problem has no solution, reserve inputs are enabled one priority at a time, lowest first; then constraints
@@ -25,9 +25,9 @@ class Predictive:
     """
 
     def __init__(
-        self, solvers: Solvers, planner: Planner, tuning: Sequence[float], aim: Aim | None, terminal: bool, starts: int
+        self, solvers: Solvers, settings: ControllerSettings, tuning: Sequence[float], aim: Aim | None
     ) -> None:
-        self.solvers, self.planner, self.aim, self.terminal, self.starts = solvers, planner, aim, terminal, starts
+        self.solvers, self.settings, self.aim = solvers, settings, aim
         self.whole, self.intervals = solvers.whole, solvers.whole.intervals
         self._weights, self._size = solvers.weights(tuning)
         self._warm: Iterate | None = None  # the last plan
@@ -53,7 +53,7 @@ class Predictive:
         try:
             instance, target, regulator = self._posed(situation, decision)
             outcome = self._supervised(instance, situation, decision)
-            if self.starts > 1:
+            if self.settings.starts > 1:
                 outcome = self._best_of_starts(outcome, instance, target, decision)
             self._warm, self._remaining = outcome.iterate, self.whole.inputs(outcome.iterate.variables)
             decision.cost = self._size * float(self._weights[:VIOLATION] @ outcome.costs[:VIOLATION])
@@ -86,7 +86,7 @@ class Predictive:
         )
         if not situation.at_start:
             whole.hold_from_start(instance)
-        if aim and target and self.terminal:
+        if aim and target and self.settings.terminal == "riccati":
             regulator = aim.regulator(target, instance, self._weights)
             whole.set_terminal_cost(instance, regulator.x, regulator.u, regulator.matrix)
         return instance, target, regulator
@@ -109,12 +109,12 @@ class Predictive:
         conceded: list[str] = []
         for more in self._concessions(instance, situation):
             conceded += more
-            outcome = self.planner.plan(instance, self._weights, self._warm, self._first, decision.counts)
+            outcome = self.plan(instance, self._warm, decision.counts)
             if outcome.converged:
                 break
         else:
             raise SolveError(
-                outcome.message + (f", even with {', '.join(conceded)} given up or used" if conceded else "")
+                str(outcome.failure) + (f", even with {', '.join(conceded)} given up or used" if conceded else "")
             )
         for what in dict.fromkeys([*conceded, *self._conceded]):
             words = ("enabled", "no longer needed") if what.startswith("reserve") else ("released", "restored")
@@ -126,7 +126,7 @@ class Predictive:
 
     def _best_of_starts(self, first: Outcome, instance: Instance, target: Target | None, decision: Decision) -> Outcome:
         best, weights = first, self._weights
-        for number in range(1, self.starts):
+        for number in range(1, self.settings.starts):
             guess = self.solvers.guesses(number, instance, weights, target)
             outcome = self.whole.ipopt.minimize(instance, weights, Iterate(guess))
             held = float(weights @ best.costs)
@@ -137,3 +137,7 @@ class Predictive:
             decision.events.append(f"another start found a better optimum: {new:.6g} instead of {old:.6g}")
             decision.counts.append("better optimum found")
         return best
+
+    def plan(self, instance: Instance, warm: Iterate | None, counts: list[str]) -> Outcome:
+        """Kinds differ here alone. `warm` is the last plan, shifted, and `counts` takes notes."""
+        raise NotImplementedError

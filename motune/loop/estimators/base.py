@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -26,13 +26,20 @@ class Estimate:
     cost: float | None = None
 
 
-class Estimator(Protocol):
-    """Each sample: `correct`, then `predict`. A reading of NaN is absent."""
+class Estimator(ABC):
+    """A kind is built from a `Setup`. Each sample: `correct`, then `predict`. A reading of NaN is absent."""
 
+    weighs_noise = True  # else it takes the readings as they are, and estimates no stated disturbance
+    constant_gain = False
+    reads: tuple[str, ...] = ("initial_std", "process_std", "measurement_std")  # settings that not every kind reads
+
+    @abstractmethod
     def correct(self, readings: np.ndarray, u: np.ndarray, known: np.ndarray) -> Estimate: ...
 
+    @abstractmethod
     def predict(self, u: np.ndarray, known: np.ndarray) -> None: ...
 
+    @abstractmethod
     def prior(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The mean and covariance before the next reading, for an estimator that takes over."""
 
@@ -44,6 +51,16 @@ class Deviations:
     initial: np.ndarray
     process: np.ndarray
     measurement: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    belief: Belief
+    settings: EstimatorSettings
+    spread: Deviations
+    mean: np.ndarray
+    covariance: np.ndarray
+    identified: tuple[str, ...] = ()  # the outputs of an identified model
 
 
 def deviations(belief: Belief, settings: EstimatorSettings, scenario: Scenario) -> Deviations:

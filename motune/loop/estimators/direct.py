@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from motune.errors import SolveError
-from motune.loop.belief import Belief, disturbance_name
-from motune.loop.estimators.base import Estimate
+from motune.loop.belief import disturbance_name
+from motune.loop.estimators.base import Estimate, Estimator, Setup
 
 
-class Direct:
+class Direct(Estimator):
     """For each sensor, one of three:
 
     - a state's reading replaces the state;
@@ -19,8 +19,11 @@ class Direct:
     Whatever is not read follows the model.
     """
 
-    def __init__(self, belief: Belief, mean: np.ndarray, biased: tuple[str, ...]) -> None:
-        self.belief, self._mean = belief, mean.copy()
+    weighs_noise, reads, corrects_bias = False, (), False
+
+    def __init__(self, setup: Setup) -> None:
+        self.belief = belief = setup.belief
+        self._mean, biased = setup.mean.copy(), setup.identified if self.corrects_bias else ()
         position, sensors = {name: i for i, name in enumerate(belief.names)}, belief.design.sensors
         self._offsets = {i: position[d] for i, name in enumerate(sensors) if (d := disturbance_name(name)) in position}
         self._states = {
@@ -55,3 +58,7 @@ class Direct:
 
     def predict(self, u: np.ndarray, known: np.ndarray) -> None:
         self._pending = u, known
+
+
+class DynamicMatrix(Direct):
+    corrects_bias = True

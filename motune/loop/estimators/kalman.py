@@ -6,7 +6,7 @@ import numpy as np
 
 from motune.errors import SolveError
 from motune.loop.belief import Belief
-from motune.loop.estimators.base import Deviations, Estimate, extended_scales
+from motune.loop.estimators.base import Estimate, Estimator, Setup, extended_scales
 from motune.model.model import names
 
 
@@ -18,11 +18,11 @@ def updated(covariance: np.ndarray, slopes: np.ndarray, noise: np.ndarray) -> tu
     return gain / noise, kept @ covariance @ kept.T + gain @ gain.T
 
 
-class ExtendedKalman:
+class ExtendedKalman(Estimator):
     """Linearises the model anew at every estimate."""
 
-    def __init__(self, belief: Belief, spread: Deviations, mean: np.ndarray, covariance: np.ndarray) -> None:
-        self.belief, self.spread, self.mean, self.covariance = belief, spread, mean, covariance
+    def __init__(self, setup: Setup) -> None:
+        self.belief, self.spread, self.mean, self.covariance = setup.belief, setup.spread, setup.mean, setup.covariance
         self._failure: str | None = None
 
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -60,8 +60,10 @@ class SteadyKalman(ExtendedKalman):
     It predicts with the controller's model, so under a linear controller it is the textbook filter.
     """
 
-    def __init__(self, belief: Belief, spread: Deviations, mean: np.ndarray, covariance: np.ndarray) -> None:
-        super().__init__(belief, spread, mean, covariance)
+    constant_gain, reads = True, (*Estimator.reads, "linearize_at")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         self._gains: dict[bytes, np.ndarray] = {}
 
     def _gain(self, slopes: np.ndarray, read: np.ndarray) -> np.ndarray:

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from motune.errors import SolveError
-from motune.loop.estimators.base import Deviations, Estimate
+from motune.loop.belief import Belief, Design
+from motune.loop.estimators.base import Estimate, Estimator, Setup, extended_scales
 from motune.loop.estimators.kalman import updated
 from motune.loop.estimators.window import Window, Windows
-from motune.loop.settings import EstimatorSettings
+from motune.loop.reuse import reused
 from motune.model.model import column
-from motune.ocp.program import Instance, Iterate
+from motune.solvers.program import Instance, Iterate
 
 
 @dataclass(eq=False)
@@ -27,7 +28,11 @@ class _Sample:
     pull: np.ndarray | None = None  # the slope of the cost up to the next sample, in that sample's extended state
 
 
-class MovingHorizon:
+def _windows(design: Design, scales: list[float]) -> Windows:
+    return Windows(reused(Belief, design), np.array(scales))
+
+
+class MovingHorizon(Estimator):
     """The arrival cost's covariance follows the Kalman recursion along the estimates. Its centre is:
 
     - `filtering`: the prediction from the estimate made one sample before the window's start;
@@ -36,23 +41,13 @@ class MovingHorizon:
     On a linear plant without active bounds, both give the Kalman filter.
     """
 
-    def __init__(
-        self,
-        windows: Windows,
-        scales: np.ndarray,
-        settings: EstimatorSettings,
-        spread: Deviations,
-        mean: np.ndarray,
-        covariance: np.ndarray,
-    ) -> None:
-        self.windows, self.belief, self.scales, self.settings, self.spread = (
-            windows,
-            windows.belief,
-            scales,
-            settings,
-            spread,
-        )
-        self._centre, self._covariance, self._next = mean, covariance, mean
+    reads = (*Estimator.reads, "window", "arrival", "bounds")
+
+    def __init__(self, setup: Setup) -> None:
+        self.belief, self.settings, self.spread = setup.belief, setup.settings, setup.spread
+        self.scales = scales = extended_scales(self.belief, self.spread)
+        self.windows = reused(_windows, self.belief.design, scales.tolist())
+        self._centre, self._covariance, self._next = setup.mean, setup.covariance, setup.mean
         self._samples: list[_Sample] = []
         model, walks = self.belief.model, self.belief.estimated.values()
         self._bounds = [
@@ -86,7 +81,7 @@ class MovingHorizon:
         instance, guess = self._posed(window)
         outcome = window.ipopt.minimize(instance, np.ones(1), Iterate(guess))
         if not outcome.converged:
-            return Estimate(self._next, outcome.message)
+            return Estimate(self._next, str(outcome.failure))
         for sample, found in zip(self._samples, outcome.iterate.variables[window.extended], strict=True):
             sample.smoothed = found * self.scales
         for sample, pull in zip(self._samples, np.asarray(outcome.iterate.row_multipliers)[window.links], strict=False):

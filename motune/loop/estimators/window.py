@@ -10,8 +10,8 @@ import numpy as np
 from motune.loop.belief import Belief
 from motune.model.model import column
 from motune.ocp.collocation import collocate
-from motune.ocp.ipopt import Ipopt
-from motune.ocp.program import Block, Element, Layout, Program, Square, side_by_side, stack
+from motune.solvers.ipopt import Ipopt
+from motune.solvers.program import Block, Element, Layout, Program, Square, side_by_side, stack
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,78 @@
+"""The verb `front`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from motune.api.load import load
+from motune.api.shared.arguments import CaseLike, front_options
+from motune.api.shared.saving import save_front
+from motune.api.shared.stored import Folder, current_front, output_folder, require_fresh
+from motune.case.case import Case
+from motune.case.heading import heading
+from motune.case.tuned import at_operating_point
+from motune.errors import InputError, Mistake
+from motune.fronts.tracing import traced_front
+from motune.progress import Progress, silently
+from motune.results.front import Front
+from motune.results.stored import OperatingPoint
+
+
+def front(
+    case: CaseLike,
+    *,
+    methods: str | Sequence[str] | None = None,
+    points: int | None = None,
+    starts: int | None = None,
+    operating_point: str | None = None,
+    steady: Front | None = None,
+    out: Folder = None,
+    plots: bool = True,
+    progress: Progress = silently,
+) -> Front:
+    """The Pareto front of the case, with the weighted-sum weights and the status of every point.
+
+    `methods` are among ws, nbi, ennc and nnc; `points` counts along one edge of the grid; `starts` is the number of
+    different starts for each anchor. `operating_point` is the id of a point of the steady-state front (`steady`, or
+    the one in `out`) whose values replace the set points. Files are written only if `out` names a folder.
+    """
+    case, folder = load(case), output_folder(out)
+    case.require_transition()
+    chosen = None if operating_point is None else _operating_point(case, operating_point, steady, folder)
+    problem = at_operating_point(case.problem, chosen)
+    options = front_options(case, problem, case.file.front, methods, points, starts, ("ws", "nbi", "ennc"))
+    fields = heading(case, problem, options, chosen) | {"kind": "transition" if problem.horizon else "static"}
+    return save_front(*traced_front(case, problem, fields, progress), folder, plots, progress)
+
+
+def _operating_point(case: Case, name: str, front: Front | None, folder: Path | None) -> OperatingPoint:
+    front = front or (Front.read(folder / "steady.json") if folder and (folder / "steady.json").exists() else None)
+    if front is None:
+        raise InputError(Mistake("--operating-point", "there is no steady-state front yet. Run 'motune steady' first"))
+    point = require_fresh(front, case.steady_fingerprint, case, "steady.json", "Run 'motune steady' again").point(name)
+    if point.objectives is None or point.status == "dominated":
+        raise InputError(
+            Mistake("--operating-point", f"{point.id} is {point.status}: {point.reason}. Choose another point")
+        )
+    if not case.problem.setpoints:
+        raise InputError(
+            Mistake(
+                "setpoints",
+                "is empty, so an operating point changes nothing. List the signals to track",
+                file=case.source,
+            )
+        )
+    return OperatingPoint.model_validate(
+        {"id": point.id, "setpoints": {n: point.values[n] for n in case.problem.setpoints}}
+    )
+
+
+def needed_front(
+    case: Case, given: Front | None, folder: Path | None, plots: bool, progress: Progress
+) -> tuple[Front, tuple[Path, ...]]:
+    """The front given or stored, else a new one; and the files that were written for it."""
+    if found := current_front(case, given, folder):
+        return found, ()
+    made = front(case, out=folder, plots=plots, progress=progress)
+    return made, made.files

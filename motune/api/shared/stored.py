@@ -1,0 +1,89 @@
+"""The results that a folder already holds, and whether they still belong to the case."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from motune.api.shared.arguments import several_weights
+from motune.case.case import Case
+from motune.errors import InputError, Mistake
+from motune.files.write import prepare
+from motune.fronts.promise import promise
+from motune.results.front import Front, Tuning
+from motune.results.stored import Result
+
+
+def usable_front(case: Case, front: Front | None, folder: Path | None) -> Front | None:
+    """The front given or stored, unless it is stale; given weights need none, but use its mesh and operating point."""
+    if front:
+        return require_fresh(front, case.fingerprint, case, "the front", "Compute it again")
+    with suppress(InputError):
+        front = stored(Front, folder, "front.json")
+    return front if front and front.fingerprint == case.fingerprint else None
+
+
+def chosen_tunings(
+    case: Case, weights: Any, front: Front | None, folder: Path | None, fallback: Sequence[float] | None
+) -> list[Tuning]:
+    """The weights or tunings given; else the one picked in `folder`; else `fallback`, from `[controller] weights`."""
+    given = [weights] if isinstance(weights, Tuning) else weights
+    if (
+        given is not None
+        and len(given)
+        and not isinstance(given, str | dict)
+        and all(isinstance(each, Tuning) for each in given)
+    ):
+        return [require_fresh(each, case.fingerprint, case, "the tuning", "Pick it again") for each in given]
+    if given is not None and len(given):
+        return [promise(case, each, front, "given") for each in several_weights(given, case.problem.objective_names)]
+    if folder and (picked := stored(Tuning, folder, "tuning.json")):
+        remedy = "Run 'motune front' and 'motune pick' again, or give --weights"
+        require_fresh(picked, case.fingerprint, case, folder / "tuning.json", remedy)
+        if front and front.operating_point != picked.operating_point:
+            raise InputError(
+                Mistake(
+                    "",
+                    "is stale: the front has since been made for another operating point. Run 'motune pick' again",
+                    file=str(folder / "tuning.json"),
+                )
+            )
+        return [picked]
+    if fallback is None:
+        remedy = "Give --weights, run 'motune pick', or add weights to [controller]"
+        raise InputError(Mistake("controller.weights", f"no weights are chosen yet. {remedy}", file=case.source))
+    return [promise(case, tuple(fallback), front, "the case")]
+
+
+Folder = str | Path | None
+
+R = TypeVar("R", bound=Result)
+
+
+def output_folder(out: Folder) -> Path | None:
+    return None if out is None else prepare(Path(out))
+
+
+def stored(kind: type[R], folder: Path | None, name: str) -> R | None:
+    return kind.read(folder / name) if folder and (folder / name).exists() else None
+
+
+def require_fresh(result: R, fingerprint: str, case: Case, file: Path | str, remedy: str) -> R:
+    if result.fingerprint != fingerprint:
+        message = (
+            f"is stale: it was made from another case, or an older version of {case.source}, "
+            f"whose problem has changed since. {remedy}"
+        )
+        raise InputError(Mistake("", message, file=str(file)))
+    return result
+
+
+def current_front(case: Case, given: Front | None, folder: Path | None) -> Front | None:
+    """The front given or stored. Raises InputError if the case has changed since."""
+    front, file = (
+        given or stored(Front, folder, "front.json"),
+        folder / "front.json" if folder and not given else "the front",
+    )
+    return front and require_fresh(front, case.fingerprint, case, file, "Run 'motune front' again")

@@ -1,0 +1,1 @@
+"""The tables of a case, checked, as the objects of the floors below."""

@@ -1,0 +1,1 @@
+"""Models from other tools, as the tables of an ordinary case."""

@@ -1,0 +1,103 @@
+"""Existing models, from CasADi or do-mpc, as the tables of an ordinary case."""
+
+from __future__ import annotations
+
+import runpy
+import sys
+import traceback
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+
+from motune.case.foreign.graph import written_out
+from motune.case.foreign.sources import Declared, System, of_do_mpc, of_function, refusal
+from motune.errors import InputError, Mistake, suggest
+from motune.model.parser import element_name
+
+
+def tables_of(model: Any, document: Mapping[str, Any]) -> dict[str, Any]:
+    """The model's equations, in the names that `document` declares with their values and bounds."""
+    declared = Declared(document)
+    if isinstance(model, ca.Function):
+        system = of_function(model, declared)
+    elif any(kind.__module__.startswith("do_mpc.model") for kind in type(model).__mro__):
+        system = of_do_mpc(model, declared)
+    else:
+        remedy = "Pass its .model" if hasattr(model, "model") else "Pass one of these"
+        raise refusal(f"must be a casadi.Function or a do_mpc.model.Model, not {type(model).__name__}. {remedy}")
+    _refuse_second_equations(system, declared)
+    rows = [*system.dynamics.values(), *system.residuals.values(), *system.outputs.values()]
+    taken = {*system.symbols, *system.outputs, *declared.everything}
+    texts, definitions, used = written_out(system.symbols, rows, taken)
+    if missing := [name for name in system.symbols if name in used and name not in declared.everything]:
+        message = "the model uses this parameter, which has no value. Add {} = ... to [parameters]"
+        raise InputError(*(Mistake(f"parameters.{name}", message.format(name)) for name in missing))
+    text = iter(texts)
+    dynamics, residuals, outputs = (
+        {name: next(text) for name in group} for group in (system.dynamics, system.residuals, system.outputs)
+    )
+    algebraics = {}
+    for name, entry in declared.entries["algebraics"].items():
+        if name not in residuals:
+            continue
+        residual = residuals[name]
+        for index, value in entry.indices.items():  # a key with a range has one equation for all its names
+            base = f"{name.rpartition('_')[0]}_residual"
+            definitions[element_name(base, value)], residual = residual, f"{base}[{index}]"
+        algebraics[entry.key.removeprefix("algebraics.")] = {"equation": f"{residual} == 0"}
+    return {
+        "updates" if system.discrete else "derivatives": dynamics,
+        "algebraics": algebraics,
+        "definitions": {name: {"expression": each} for name, each in (outputs | definitions).items()},
+    }
+
+
+def _refuse_second_equations(system: System, declared: Declared) -> None:
+    """What the case states would win, and the model would be ignored without a word."""
+    twice = [
+        entry.key
+        for table, given, field in (
+            ("derivatives", system.dynamics, ""),
+            ("updates", system.dynamics, ""),
+            ("algebraics", system.residuals, "equation"),
+            ("definitions", system.outputs, "expression"),
+        )
+        for name, entry in declared.entries[table].items()
+        if name in given and (field in entry.value if isinstance(entry.value, dict) else table != "algebraics")
+    ]
+    if twice:
+        message = "the model gives this equation too. Remove it from the case"
+        raise InputError(*(Mistake(key, message) for key in dict.fromkeys(twice)))
+
+
+def built_by(path: Path, function: str) -> Any:
+    """Run the user's file and call `function` without arguments. The file may import its neighbours."""
+
+    def mistake(message: str) -> InputError:
+        return InputError(Mistake("model.python", message))
+
+    if not function.isidentifier() or path.is_dir():
+        raise mistake('must name a file and a function in it. Write it as "model.py:build"')
+    if not path.is_file():
+        raise mistake(f"there is no file {path}. Give its path from the case file's folder")
+    folder = str(path.resolve().parent)
+    sys.path.insert(0, folder)
+    try:
+        found = runpy.run_path(str(path), run_name="motune_user_model")
+        if callable(found.get(function)):
+            return found[function]()
+    except (Exception, SystemExit) as error:  # whatever the user's code raises
+        lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == str(path)]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[-300:].rstrip('.')}"
+        raise InputError(
+            Mistake("", f"the model could not be built ({cause}). Correct the file", line, str(path))
+        ) from None
+    finally:
+        with suppress(ValueError):
+            sys.path.remove(folder)
+    own = [name for name, each in found.items() if getattr(each, "__module__", None) == "motune_user_model"]
+    raise mistake(f"{path.name} has no function '{function}'. {suggest(function, own)}")

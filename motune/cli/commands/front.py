@@ -1,0 +1,120 @@
+"""The commands that compute a front."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import motune
+from motune.cli import terminal
+from motune.cli.options import Opened, on_a_case
+from motune.cli.terminal import labelled, number, say, show_heading, weight
+from motune.kinds import METHODS
+
+Methods = Annotated[list[str] | None, Option("--method", metavar="|".join(METHODS), help="May be repeated.")]
+
+Points = Annotated[
+    int | None,
+    Option(
+        "--points",
+        metavar="P",
+        help="Points along an edge of the grid. Default: 21 for two objectives, fewer for more.",
+    ),
+]
+
+Starts = Annotated[
+    int | None, Option("--starts", metavar="N", help="Different starts for each anchor, against local optima.")
+]
+
+_SHOWN_VALUES = 8
+
+
+@on_a_case()
+def front(
+    study: Opened,
+    method: Methods = None,
+    points: Points = None,
+    starts: Starts = None,
+    operating_point: Annotated[
+        str | None, Option("--operating-point", metavar="ID", help="Take the set points from this point of `steady`.")
+    ] = None,
+) -> None:
+    """The trade-offs of the transition, with the weights of each."""
+    result = study.run(motune.front, methods=method, points=points, starts=starts, operating_point=operating_point)
+    _show_front(result)
+    verified = [each.id for each in result.distinct_verified()]
+    choice = ["--knee"] if result.knee else ["--point", *verified[:1]]
+    terminal.finish(
+        result, study.command("pick", *choice) if verified else study.command("check"), failed=result.failed
+    )
+
+
+@on_a_case()
+def steady(study: Opened, method: Methods = None, points: Points = None, starts: Starts = None) -> None:
+    """The trade-offs between operating points."""
+    result = study.run(motune.steady, methods=method, points=points, starts=starts)
+    _show_front(result)
+    usable = result.knee or min(result.points, key=lambda each: each.status != "verified").id
+    terminal.finish(result, study.command("front", "--operating-point", usable), failed=result.failed)
+
+
+def _value(point: Any, signal: Any) -> float | None:
+    """An interior-point solver stops a hair short of a bound, which would show as a puzzling 5e-08."""
+    value = (point.variables | point.values).get(signal.name)
+    if None in (value, signal.min, signal.max):
+        return value
+    return next(
+        (each for each in (signal.min, signal.max) if abs(value - each) < 1e-8 * (signal.max - signal.min)), value
+    )
+
+
+def _show_front(result: Any) -> None:
+    show_heading(result)
+    count = len(result.objectives)
+    kinds = ("variable", "input") if result.kind != "transition" else ("variable",)
+    extra = [
+        each for each in result.signals if each.kind in kinds or (result.kind == "steady" and each.setpoint is not None)
+    ]
+    extra = [each for each in extra if each.name not in result.objectives][:_SHOWN_VALUES]
+    header = [
+        "id",
+        *(
+            labelled(n + " (max)" * m, u)
+            for n, u, m in zip(result.objectives, result.units, result.maximize, strict=True)
+        ),
+    ]
+    header += [
+        *(f"weight on\n{name}" for name in result.objectives),
+        *(labelled(each.name, each.unit) for each in extra),
+        "status",
+        "",
+    ]
+    for method, points in result.fronts.items():
+        figures = result.indicators[method]
+        say()
+        say(
+            f"{method.upper()}: hypervolume {figures.hypervolume:.4f}, spacing {number(figures.spacing, 2)}, "
+            f"widest gap {number(figures.widest_gap, 2)}"
+        )
+        rows = [
+            [
+                each.id,
+                *map(number, each.objectives or [None] * count),
+                *(map(weight, each.weights) if each.weights else ["-"] * count),
+                *(number(_value(each, signal)) for signal in extra),
+                each.status,
+                "knee"
+                if each.id == result.knee
+                else f"= {each.duplicate_of}"
+                if each.duplicate_of
+                else "anchor" * each.anchor or "rim" * each.rim,
+            ]
+            for each in points
+        ]
+        terminal.table(header, rows, left=(0, len(header) - 2, len(header) - 1))
+        reasons: dict[tuple[str, str], list[str]] = {}
+        for each in (each for each in points if each.reason):
+            reasons.setdefault((each.status, each.reason), []).append(each.id)
+        for (status, reason), ids in reasons.items():
+            say(f"{', '.join(ids)}: {status}, {reason}.")

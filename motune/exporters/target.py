@@ -1,0 +1,130 @@
+"""What every target of an export has, and the rendering of its templates."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from motune.errors import InputError, Mistake
+from motune.exporters import languages
+from motune.exporters.blueprint import Blueprint
+from motune.exporters.conventions import PLAIN, Convention, last_node_share
+from motune.exporters.cost import meaning
+from motune.exporters.languages import Language, Source
+from motune.loop.settings import ControllerSettings
+from motune.model.expression import Name
+from motune.ocp.problem import Problem
+from motune.results.export import Export
+
+_WIDTH = 116
+
+_WEIGHTS_ONLY = "or use --weights-only"
+
+
+@dataclass(frozen=True)
+class Target:
+    convention: Convention = PLAIN
+    language: Language | None = None  # None: a file of weights, which holds no controller
+    templates: Mapping[str, str] = field(default_factory=dict)  # by the name of the file; the main one first
+    at_nodes_only: bool = False  # it cannot hold a constraint inside an interval
+    holds_model: bool = True
+    lacks: Callable[[Problem, ControllerSettings], Iterable[tuple[str, str, str]]] = lambda *_: ()  # key, what, remedy
+    extras: Callable[[Blueprint], Mapping[str, object]] = lambda _: {}  # for its templates
+    table: Callable[[Export], dict[str, str]] = lambda summary: {"weights.json": summary.to_json()}
+
+
+def beyond_one_problem(problem: Problem, settings: ControllerSettings) -> Iterator[tuple[str, str]]:
+    """The features, by key, that make a controller more than one optimal control problem solved at each sample."""
+    for each in problem.model.inputs:
+        if each.reserve is not None:
+            yield f"inputs.{each.name}.reserve", "a reserve input"
+    for name in dict.fromkeys(each.name for each in problem.constraints if each.priority is not None):
+        yield f"constraints.{name}.priority", "a constraint's priority"
+    if not settings.traits.converges:
+        yield "controller.kind", f"the controller kind '{settings.kind}'"
+    if settings.target:
+        yield "controller.target", "a steady-state target"
+    if settings.terminal != "none":
+        yield "controller.terminal", "a Riccati terminal cost"
+    if settings.delay:
+        yield "controller.delay", "a delay of one sample"
+
+
+def refusals(name: str, target: Target, problem: Problem, settings: ControllerSettings) -> list[Mistake]:
+    if not problem.horizon:
+        return [Mistake("states", "a static case has no controller to export. Use --to json or --to csv")]
+    if not problem.model.inputs:
+        return [Mistake("inputs", "a case with no inputs has no controller to export. Use --to json or --to csv")]
+    found = [(key, what, "Remove it") for key, what in beyond_one_problem(problem, settings)]
+    found += target.lacks(problem, settings)
+    return [
+        Mistake(key, f"the {name} export cannot express {what}. {remedy}, {_WEIGHTS_ONLY}")
+        for key, what, remedy in found
+    ]
+
+
+def controller_files(target: Target, blueprint: Blueprint) -> dict[str, str]:
+    """Raises InputError if the model uses a function that the target's language lacks."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    assert target.language
+    model, problem, terms = blueprint.model, blueprint.problem, blueprint.terms
+    source, results = Source(model, target.language), blueprint.results
+    if not target.holds_model:  # a header for a controller that has its own model
+        results = {key: each for key, each in results.items() if key not in ("dynamics", "algebraic")}
+    needed = model.depends_on(*(each for group in results.values() for each in group))
+    environment = Environment(
+        loader=PackageLoader("motune.exporters"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "number": target.language.number,
+        "literal": repr,
+        "comment": _comment,
+        "folded": _folded,
+        "c_comment": languages.c_comment,
+        "c_string": languages.c_string,
+    }
+    environment.globals |= {
+        "b": blueprint,
+        "summary": blueprint.summary,
+        "horizon": problem.timing,
+        "meaning": meaning(problem),
+        "names": source.names,
+        "needed": needed,
+        "parameters": source.assignments(model.parameters, needed),
+        "definitions": source.assignments(model.definitions, needed),
+        "results": {key: [source(each) for each in group] for key, group in results.items()},
+        "macros": languages.c_macros,
+        "last_node_shares": [last_node_share(problem, Name(name)) for name in terms.track],
+        **target.extras(blueprint),
+    }
+    if source.lacking:
+        raise InputError(
+            *(
+                Mistake(
+                    "",
+                    f"the {blueprint.summary.target} export cannot express the function {name}, whose jump its solver "
+                    f"cannot follow. Write it in a smooth form, use --to casadi or do-mpc, {_WEIGHTS_ONLY}",
+                )
+                for name in source.lacking
+            )
+        )
+    return {name: environment.get_template(f"{path}.j2").render() for name, path in target.templates.items()}
+
+
+def _comment(text: str, lead: str) -> str:
+    """Users' text as lines of comment."""
+    plain = languages.one_line(text).replace("{", "(").replace("}", ")")  # a lone %{ opens a block in MATLAB
+    return "\n".join(f"{lead}{line}" for line in textwrap.wrap(plain, _WIDTH - len(lead), break_on_hyphens=False))
+
+
+def _folded(code: str, indent: int, continuation: str = "") -> str:
+    """A long expression in brackets, over several lines."""
+    lines = textwrap.wrap(code, _WIDTH - 12 - indent, break_long_words=False, break_on_hyphens=False)
+    line_break = f"{continuation}\n{' ' * (indent + 4)}"
+    return f"({line_break.join(lines)})" if len(lines) > 1 else code

@@ -1,6 +1,0 @@
-"""Fit ARX and NARX models to logged signals, and make the inputs for such a log. It knows no files."""
-
-from motune.fitting.excite import excitation
-from motune.fitting.selection import Candidate, Fit, fit
-
-__all__ = ["Candidate", "Fit", "excitation", "fit"]

@@ -1,0 +1,195 @@
+"""A front on an adequate mesh and scales, as a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from motune.case.case import Case
+from motune.case.heading import described_signals
+from motune.fronts.numerics import Numerics, mesh_error, mesh_warning
+from motune.fronts.points import as_point, signs
+from motune.ocp.failures import explained
+from motune.ocp.mesh import MeshError
+from motune.ocp.problem import Problem
+from motune.ocp.tradeoff import Tradeoff
+from motune.pareto import indicators
+from motune.pareto.anchors import Anchors, NoAnchorError, find_anchors
+from motune.pareto.choose import knee
+from motune.pareto.front import Fronts, trace_fronts
+from motune.pareto.problem import Solution
+from motune.progress import Progress
+from motune.results.front import Front, Indicators, Mesh, Point, evenness
+
+_MESH_CHECKED = 8  # points besides the anchors
+
+
+@dataclass(frozen=True)
+class _Traced:
+    tradeoff: Tradeoff
+    fronts: Fronts
+    numerics: Numerics
+    error: MeshError
+    checked: list[Solution]
+
+
+def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _Traced:
+    """Again with other scales or a finer mesh until both are adequate. The anchors tell first, and most cheaply."""
+    numerics = Numerics(problem)
+    while True:
+        progress("anchors", 0, 1)
+        tradeoff = Tradeoff(numerics.problem, options["starts"])
+        try:
+            anchors = find_anchors(tradeoff)
+        except NoAnchorError as failure:
+            raise explained(numerics.problem, failure, tradeoff.read(failure.solution)) from None
+        if numerics.rescale(tradeoff, anchors.solutions):
+            continue
+        first = mesh_error(tradeoff, anchors.solutions, _mesh_ranges(anchors))
+        if numerics.refine(first):
+            continue
+        fronts = trace_fronts(tradeoff, anchors, options["methods"], options["points"], progress)
+        progress("checking the mesh", 0, 1)
+        best = fronts.points[min(fronts.points, key=evenness)]
+        inner = [each.solution for each in best if each.subproblem and each.solution.converged]
+        checked = [
+            inner[i] for i in sorted(set(np.linspace(0, len(inner) - 1, min(len(inner), _MESH_CHECKED), dtype=int)))
+        ]
+        replaced = [each for each in fronts.anchors.solutions if each not in anchors.solutions]
+        then = mesh_error(tradeoff, checked + replaced, _mesh_ranges(fronts.anchors))
+        error = MeshError(max(first.objectives, then.objectives), max(first.states, then.states))
+        if not numerics.refine(error):
+            return _Traced(tradeoff, fronts, numerics, error, [*fronts.anchors.solutions, *checked])
+
+
+def _mesh_ranges(anchors: Anchors) -> np.ndarray:
+    """An objective that does not vary has no range, and is measured against its size."""
+    return np.where(
+        anchors.constant, np.maximum(np.abs(anchors.frame.utopia), anchors.frame.ranges), anchors.frame.ranges
+    )
+
+
+def traced_front(
+    case: Case, problem: Problem, heading: dict[str, Any], progress: Progress
+) -> tuple[Front, dict[str, dict[str, np.ndarray]]]:
+    """The front, and all signals of each point."""
+    traced = _traced(problem, heading["options"], progress)
+    tradeoff, anchors, sign = traced.tradeoff, traced.fronts.anchors, signs(problem)
+    fronts, signals, checked = dict[str, list[Point]](), {}, []
+    for method, points in traced.fronts.points.items():
+        ids = [f"{method}-{i:0{max(len(str(len(points) - 1)), 2)}}" for i in range(len(points))]
+        fronts[method] = []
+        for name, each in zip(ids, points, strict=True):
+            if each.solution.converged:
+                signals[name] = tradeoff.read(each.solution)
+            twin = None if each.duplicate_of is None else ids[each.duplicate_of]
+            more = {
+                "grid": each.grid.tolist(),
+                "anchor": each.subproblem is None,
+                "rim": each.rim,
+                "duplicate_of": twin,
+            }
+            fronts[method].append(as_point(name, tradeoff, each.solution, each.verdict, signals.get(name), **more))
+            checked += [name] * (each.solution in traced.checked)
+
+    def normalized(points: Sequence[Point]) -> np.ndarray:
+        return anchors.frame.normalized(sign * np.reshape([each.objectives for each in points], (-1, len(sign))))
+
+    verified = [
+        each for each in fronts[min(fronts, key=evenness)] if each.status == "verified" and not each.duplicate_of
+    ]
+    bend = knee(normalized(verified))
+    elements = traced.numerics.elements or 0
+    errors = {"objective_error": traced.error.objectives, "state_error": traced.error.states}
+    result = Front(
+        **heading,
+        anchors=(sign * anchors.values + 0.0).tolist(),
+        anchor_weights=tuple((each.weights / each.weights.sum()).tolist() for each in anchors.solutions),
+        utopia=(sign * anchors.frame.utopia + 0.0).tolist(),
+        nadir=(sign * anchors.values.max(axis=0) + 0.0).tolist(),
+        ranges=anchors.frame.ranges.tolist(),
+        payoff=(anchors.values - anchors.frame.utopia).T.tolist(),
+        knee=None if bend is None else verified[bend].id,
+        indicators={
+            method: _indicators(
+                normalized([p for p in points if p.status in ("verified", "unreachable") and not p.duplicate_of])
+            )
+            for method, points in fronts.items()
+        },
+        mesh=Mesh(
+            elements=elements, checked=tuple(checked), **{k: v if np.isfinite(v) else None for k, v in errors.items()}
+        )
+        if elements
+        else None,
+        scales=traced.numerics.scales,
+        signals=tuple(described_signals(problem)),
+        fronts={method: tuple(points) for method, points in fronts.items()},
+        notices=(*case.notices, *_notices(traced, problem), *mesh_warning(traced.error, elements)),
+    )
+    return result, signals
+
+
+def _indicators(points: np.ndarray) -> Indicators:
+    return Indicators(
+        hypervolume=indicators.hypervolume(points),
+        spacing=indicators.spacing(points),
+        widest_gap=indicators.widest_gap(points),
+    )
+
+
+def _only_meets_set_points(traced: _Traced) -> bool:
+    problem = traced.tradeoff.formulation.problem
+    if not problem.tracked or any(each.terms.expressions for each in problem.objectives):
+        return False
+    equations, wanted = traced.tradeoff.formulation.equations, [problem.setpoints[name] for name in problem.tracked]
+    anchors = map(traced.tradeoff.read, traced.fronts.anchors.solutions)
+    reached = [[signals[name][0] for name in problem.tracked] for signals in anchors]
+    sizes = equations.row_sizes(equations.signals(problem.tracked))
+    return bool((np.abs(np.subtract(reached, wanted)) <= 1e-3 * sizes).all())
+
+
+def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
+    anchors, names, used = traced.fronts.anchors, traced.tradeoff.names, traced.tradeoff.formulation.problem
+    kept = anchors.independent()
+    if len(kept) < 2:
+        yield (
+            f"The objectives {' and '.join(names)} do not conflict: they share one best point, "
+            "so all weights give it and there is no trade-off to tune."
+        )
+    for i in sorted(set(range(len(names))) - set(kept)) if len(kept) > 1 else ():
+        partners = " and ".join(
+            names[j] for j in range(len(names)) if j != i and (j in anchors.sharing(i) or i in anchors.sharing(j))
+        )
+        cause = (
+            f"does not conflict with {partners}: they share an anchor"
+            if partners
+            else "is a combination of the others at the anchors"
+        )
+        cause = "does not conflict with the others: it is the same at every anchor" if anchors.constant[i] else cause
+        yield (
+            f"The objective {names[i]} {cause}. The pay-off matrix is singular, so NBI, ENNC and NNC run over "
+            f"{', '.join(names[j] for j in kept)} and give {names[i]} only a tie-break weight."
+        )
+    if not stated.horizon and _only_meets_set_points(traced):
+        yield (
+            "These objectives only track set points, and every anchor meets all of them to 0.1 %, so there is next to "
+            "nothing to trade. Add [steady.objectives.NAME] tables, such as a yield to maximise and a cost."
+        )
+    elif traced.fronts.restarts:
+        yield (
+            "The problem has local optima: a later solve beat an anchor, and the front was redone from it. "
+            "More --starts may find better ones still."
+        )
+    for name, amount in traced.tradeoff.eased.items():
+        yield (
+            f"The soft constraint '{name}' cannot be held. Every point violates it by the least that is needed, "
+            f"up to {amount:.4g}."
+        )
+    if stated.horizon and used.timing.elements != (stated.horizon.elements or 1):
+        yield (
+            f"The mesh was refined to {used.timing.elements} elements in each interval, "
+            "to pass the check by accurate integration."
+        )

@@ -1,0 +1,1 @@
+"""Many runs: workers, saved runs and resuming."""

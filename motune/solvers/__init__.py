@@ -1,0 +1,1 @@
+"""A structured program to its solution. Knows no plant."""

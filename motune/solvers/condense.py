@@ -1,0 +1,78 @@
+"""Linearise every use of an element and eliminate its inner variables, all uses at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from motune.model.buffered import Buffered
+from motune.solvers.program import Element
+
+
+@dataclass(frozen=True, eq=False)
+class Condensed:
+    """The first axis runs over the uses. With e = (step in the outer variables, 1):
+
+    all local variables move by `lift` @ e, the constraints become `constraints` @ e, and the cost changes by
+    ½ e'·`model`·e plus a constant.
+    """
+
+    lift: np.ndarray
+    constraints: np.ndarray
+    model: np.ndarray
+    jacobian: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+class Condenser:
+    def __init__(self, element: Element, count: int, exact: bool) -> None:
+        self.element, self.count, self.exact = element, count, exact
+        hessian = element.hessian if exact else element.gauss_newton
+        gradient = ca.densify(ca.gradient(ca.dot(element.weights, element.costs), element.variables))
+        function = element.function(element.rows, element.jacobian, gradient, hessian, curvature=True)
+        self._evaluate = Buffered(function.map(count))
+        self._jacobian_at, self._hessian_at = (
+            tuple(np.array(each, dtype=int) for each in matrix.sparsity().get_triplet())
+            for matrix in (element.jacobian, hessian)
+        )
+
+    def jacobian(self, local: np.ndarray) -> np.ndarray:
+        self._evaluate(local)
+        return self._dense(1, self.element.rows.numel(), self._jacobian_at)
+
+    def _dense(self, output: int, height: int, places: tuple[np.ndarray, ...]) -> np.ndarray:
+        matrix = np.zeros((self.count, height, self.element.variables.numel()))
+        matrix[:, places[0], places[1]] = self._evaluate.results[output].reshape(self.count, -1)
+        return matrix
+
+    def __call__(
+        self,
+        local: np.ndarray,
+        weights: np.ndarray,
+        multipliers: np.ndarray | float,
+        dynamics: np.ndarray | None = None,
+    ) -> Condensed:
+        """`dynamics` replaces the Jacobian of the residual. Raises LinAlgError when the linearisation is unusable."""
+        count, outer, inner = self.count, self.element.outer_size, self.element.inner_size
+        results = self._evaluate(local, np.tile(weights, count), multipliers)
+        if not all(np.isfinite(each).all() for each in results):
+            raise np.linalg.LinAlgError("the equations or their slopes gave NaN or infinity")
+        rows, gradient = results[0].reshape(count, -1), results[2].reshape(count, -1).copy()
+        jacobian = self._dense(1, rows.shape[1], self._jacobian_at)
+        hessian = self._dense(3, outer + inner, self._hessian_at)
+        if dynamics is not None:
+            jacobian[:, :inner] = dynamics[..., :inner, :]
+
+        lift = np.zeros((count, outer + inner, outer + 1))
+        lift[:, :outer, :outer] = np.eye(outer)
+        if inner:
+            known = np.concatenate([jacobian[:, :inner, :outer], rows[:, :inner, None]], axis=2)
+            lift[:, outer:] = -np.linalg.solve(jacobian[:, :inner, outer:], known)
+        constraints = jacobian[:, inner:] @ lift
+        constraints[:, :, outer] += rows[:, inner:]
+        pulled = hessian @ lift
+        pulled[:, :, outer] += gradient
+        return Condensed(lift, constraints, lift.transpose(0, 2, 1) @ pulled, jacobian, gradient, hessian)

@@ -1,0 +1,244 @@
+"""IPOPT on a program, built once: costs, bounds on costs and all data are parameters."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from motune import limits
+from motune.model.buffered import Buffered
+from motune.pareto.problem import Subproblem
+from motune.reasons import Reason
+from motune.solvers.newton import Found, Newton
+from motune.solvers.program import Instance, Iterate, Outcome, Program
+
+_COMMON = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # an ipopt.opt in the user's folder must not change the answers
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
+    "compl_inf_tol": 1e-7,
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_compl_inf_tol": 1e-6,
+    "acceptable_dual_inf_tol": 1e-3,
+    "bound_relax_factor": 0.0,  # bounds often guard a root or a logarithm
+    "diverging_iterates_tol": 1e12,
+    "max_wall_time": limits.SOLVER_SECONDS,
+    "mumps_pivot_order": 6,  # QAMD: copes with the dense rows of costs, and is twice as fast as the default
+    # The program is scaled already, and MUMPS's own scaling fails on a long horizon with few moves.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-9,
+    "warm_start_bound_frac": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_slack_bound_frac": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    # Newton's method on the old active set: the quickest while few bounds change, and given up early otherwise.
+    "near": _WARM | {"mu_init": 1e-9, "max_iter": 14},
+    "warm": _WARM | {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 60},
+    "cold": {"bound_push": 1e-4, "bound_frac": 1e-4},
+    # For constraints that leave no interior, and problems on which the monotone barrier stalls.
+    "relaxed": {
+        "bound_relax_factor": 1e-10,
+        "mu_strategy": "adaptive",
+        "honor_original_bounds": "yes",
+        "mumps_scaling": 8,
+        "mumps_pivtol": 1e-4,
+    },
+}
+_FAILURES: dict[str, Reason | None] = {
+    **dict.fromkeys(("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")),
+    "Infeasible_Problem_Detected": Reason.INFEASIBLE,
+    "Maximum_Iterations_Exceeded": Reason.ITERATIONS,
+    "Maximum_WallTime_Exceeded": Reason.TIME,
+    "Diverging_Iterates": Reason.UNBOUNDED,
+    "Invalid_Number_Detected": Reason.UNDEFINED,
+    "Not_Enough_Degrees_Of_Freedom": Reason.OVERDETERMINED,
+    "Restoration_Failed": Reason.RESTORATION,
+}
+_HOPELESS = (Reason.INFEASIBLE, Reason.ITERATIONS, Reason.TIME)  # from a cold start
+
+
+class Ipopt:
+    """With `cost_rows`, a subproblem bounds that many combinations of the costs, and may use the extra variable t.
+
+    With `newton`, a warm start first goes to `Newton`, until that has failed more often than it has helped.
+    """
+
+    def __init__(
+        self, program: Program, cost_rows: int = 0, iterations: int = limits.SOLVER_ITERATIONS, *, newton: bool = False
+    ) -> None:
+        self.program, self.cost_rows, self._iterations = program, cost_rows, iterations
+        self._solvers: dict[str, Buffered] = {}
+        self._patience = 8 * newton
+
+    def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
+        return self.solve(instance, Subproblem.minimizing(weights), start)
+
+    def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate) -> Outcome:
+        """From the start's multipliers too, if it has them; then from its variables alone."""
+        iterations = 0
+        for setting in ("cold", "relaxed") if start.weights is None else ("near", "warm", "cold", "relaxed"):
+            outcome = self._attempt(setting, instance, subproblem, start, iterations)
+            iterations = outcome.iterations
+            if outcome.converged or (setting == "cold" and outcome.failure in _HOPELESS):
+                break
+        return outcome
+
+    def _attempt(self, setting: str, instance: Instance, sub: Subproblem, start: Iterate, spent: int) -> Outcome:
+        size, count = self.program.size, self.program.cost_count
+
+        def padded(values: np.ndarray, fill: float, *shape: int) -> np.ndarray:
+            result = np.full(shape, fill)
+            result[tuple(slice(n) for n in values.shape)] = values
+            return result
+
+        rows, cost = padded(sub.rows, 0.0, self.cost_rows, count), padded(sub.cost, 0.0, count)
+        origin = padded(sub.origin, 0.0, count)
+        t, t_bound, row_multipliers = 0.0, np.inf if sub.slopes.any() else 0.0, np.zeros(self.cost_rows)
+        if t_bound:
+            t = sub.best_t(self.program.evaluate(start.variables, instance.data)[1][: len(sub.cost)])
+        if setting in ("near", "warm") and start.weights is not None:
+            factor, row_multipliers = sub.multipliers_near(start.weights[: len(sub.cost)])
+            start = start.times(factor)
+        first = Found(
+            np.append(start.variables, t),
+            np.append(np.zeros(size) if start.bound_multipliers is None else start.bound_multipliers, 0),
+            np.zeros(self.program.row_count + self.cost_rows)
+            if start.row_multipliers is None
+            else np.append(start.row_multipliers, row_multipliers),
+        )
+        p = np.concatenate([instance.data, cost, [sub.t_cost], rows.ravel(order="F"), sub.slopes, origin])
+        lower = np.concatenate([instance.lower, [-t_bound], instance.row_lower, sub.lower])
+        upper = np.concatenate([instance.upper, [t_bound], instance.row_upper, sub.upper])
+        found, status, iterations = self._run(setting, first, p, lower, upper)
+        variables, (own, extra) = found.x[:size], np.split(found.lam_g, [self.program.row_count])
+        costs = self.program.evaluate(variables, instance.data)[1]
+        failure = _FAILURES.get(status, Reason.STALLED) or (None if np.isfinite(costs).all() else Reason.UNDEFINED)
+        iterate = Iterate(variables, found.lam_x[:size], own, padded(sub.weights(extra), 0.0, count))
+        return Outcome(iterate, costs, failure, spent + iterations)
+
+    def _run(
+        self, setting: str, start: Found, p: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[Found, str, int]:
+        """The result, IPOPT's word for it, and its iterations."""
+        if setting == "near" and self._patience > 0:
+            with np.errstate(all="ignore"):
+                found = self._newton(start, p, lower, upper)
+            self._patience += 1 if found else -1
+            if found:
+                return found, "Solve_Succeeded", 0
+        solver, size = self._solver(setting), len(start.x)
+        bounds = {"lbx": lower[:size], "ubx": upper[:size], "lbg": lower[size:], "ubg": upper[size:]}
+        solver(x0=start.x, p=p, lam_x0=start.lam_x, lam_g0=start.lam_g, **bounds)
+        stats = solver.stats()
+        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how Ctrl-C comes out of IPOPT
+            raise KeyboardInterrupt
+        found = Found(*(solver.named[name].copy() for name in Found._fields))
+        return found, stats["return_status"], stats.get("iter_count", 0)
+
+    @cached_property
+    def _newton(self) -> Newton:
+        return Newton(*self._functions)
+
+    def _solver(self, setting: str) -> Buffered:
+        if setting not in self._solvers:
+            problem, derivatives = self._functions
+            options = {
+                "ipopt": _COMMON | {"max_iter": self._iterations} | _SETTINGS[setting],
+                "print_time": False,
+                "show_eval_warnings": False,
+                "error_on_fail": False,
+                "no_nlp_grad": True,
+                "calc_lam_p": False,
+                "inputs_check": False,
+            }
+            self._solvers[setting] = Buffered(ca.nlpsol(setting, "ipopt", problem, options | derivatives))
+        return self._solvers[setting]
+
+    @cached_property
+    def _functions(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        program, extra = self.program, self.cost_rows
+        size, count = program.size, program.cost_count
+        x = ca.MX.sym("x", size + 1)
+        offsets = np.cumsum([0, program.data_size, count, 1, extra * count, extra, count]).tolist()
+        p = ca.MX.sym("p", offsets[-1])
+        data, cost, t_cost, mix, slopes, origin = ca.vertsplit(p, offsets)
+        mix, t = ca.reshape(mix, extra, count), x[size]
+        scale, multipliers = ca.MX.sym("scale"), ca.MX.sym("multipliers", program.row_count + extra)
+        weights = scale * cost + (mix.T @ multipliers[program.row_count :] if extra else 0)
+        everything = ca.vertcat(x[:size], data)
+
+        rows, costs, row_slopes, cost_slopes, curvature = [], -origin, [], [], []
+        for block, own in zip(program.blocks, program.rows, strict=True):
+            element, uses = block.element, block.count
+            local = ca.reshape(everything[block.index.ravel().tolist()], -1, uses)
+            where = np.where(block.index < size, block.index, -1)
+            cost_rows = np.broadcast_to(np.arange(count), (uses, count))
+            costs += ca.sum2(element.function(element.costs).map(uses)(local))
+            slope = element.function(ca.jacobian(element.costs, element.variables))
+            cost_slopes.append(_scattered(slope, [local], cost_rows, where))
+            own_multipliers = ca.MX(0, uses)
+            if own.size:
+                rows.append(ca.vec(element.function(element.rows).map(uses)(local)))
+                row_slopes.append(_scattered(element.function(element.jacobian), [local], own, where))
+                own_multipliers = ca.reshape(multipliers[own.ravel().tolist()], -1, uses)
+            hessian = element.function(element.hessian, curvature=True)
+            curvature.append(_scattered(hessian, [local, ca.repmat(weights, 1, uses), own_multipliers], where, where))
+
+        cost_jacobian = _assembled(cost_slopes, count, size)
+        f = ca.dot(cost, costs) + t_cost * t
+        g = ca.vertcat(*rows, mix @ costs + slopes * t)
+        gradient = ca.densify(ca.vertcat((cost.T @ cost_jacobian).T, t_cost))
+        jacobian = _assembled(row_slopes, program.row_count, size + 1)
+        if extra:
+            jacobian = ca.vertcat(jacobian, ca.horzcat(mix @ cost_jacobian, slopes))
+        upper_half = _assembled(curvature, size + 1, size + 1, upper=True)
+        return {"x": x, "p": p, "f": f, "g": g}, {
+            "grad_f": ca.Function("grad_f", [x, p], [f, gradient]),
+            "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
+            "hess_lag": ca.Function("hess_lag", [x, p, scale, multipliers], [upper_half]),
+        }
+
+
+_Entries = tuple[Any, np.ndarray, np.ndarray]
+
+
+def _scattered(function: Any, arguments: list[Any], rows: np.ndarray, columns: np.ndarray) -> _Entries:
+    """The nonzeros of a local matrix over all its uses, with their places in the whole (-1: not a variable)."""
+    local_rows, local_columns = function.sparsity_out(0).get_triplet()
+    mapped = function.map(len(rows))(*arguments)
+    values = ca.sparsity_cast(mapped, ca.Sparsity.dense(mapped.nnz(), 1)) if mapped.nnz() else ca.MX(0, 1)
+    return values, rows[:, local_rows].ravel(), columns[:, local_columns].ravel()
+
+
+def _assembled(parts: list[_Entries], height: int, width: int, upper: bool = False) -> Any:
+    """The sparse matrix that sums the entries."""
+    if not parts:
+        return ca.MX(height, width)
+    rows, columns = (np.concatenate([part[i] for part in parts]) for i in (1, 2))
+    kept = (rows >= 0) & (columns >= 0) & ((rows <= columns) | (not upper))
+    if not kept.any():
+        return ca.MX(height, width)
+    pattern, slot = sparsity_of(rows[kept], columns[kept], height, width)
+    adder = ca.Sparsity(pattern.nnz(), len(rows), [0, *np.cumsum(kept).tolist()], slot.tolist())
+    return ca.sparsity_cast(ca.DM(adder, 1.0) @ ca.vertcat(*[part[0] for part in parts]), pattern)
+
+
+def sparsity_of(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> tuple[Any, np.ndarray]:
+    """The pattern of these entries, and the nonzero that each of them adds to."""
+    places, slot = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
+    starts = np.searchsorted(places, np.arange(width + 1) * height)
+    return ca.Sparsity(height, width, starts.tolist(), (places % max(height, 1)).tolist()), slot

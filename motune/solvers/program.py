@@ -1,0 +1,192 @@
+"""A nonlinear program made of small elements, each repeated along a horizon.
+
+Derivatives are taken once for an element and mapped, so building a solver takes time in proportion to the model and
+hardly any in proportion to the horizon.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from motune.model.buffered import Buffered
+from motune.reasons import Reason
+
+
+class Square(NamedTuple):
+    """Adds `shares[i]` · residual² to cost i. Kept apart from other terms for the Gauss-Newton Hessian."""
+
+    shares: Any
+    residual: Any
+
+
+def stack(parts: Sequence[Any]) -> Any:
+    return ca.vertcat(ca.SX(0, 1), *parts)
+
+
+class Element:
+    """One piece of a program, in local symbols (outer, inner, data).
+
+    `residual` = 0 determines the inner variables from the others; `constraints` lie between bounds given at each
+    solve; and the element adds `other` and its `squares` to the program's vector of costs.
+    """
+
+    def __init__(
+        self, outer: Any, inner: Any, data: Any, residual: Any, constraints: Any, other: Any, squares: Sequence[Square]
+    ) -> None:
+        self.outer_size, self.inner_size = outer.numel(), inner.numel()
+        self.variables = ca.vertcat(outer, inner)
+        self.local = ca.vertcat(outer, inner, data)
+        self.rows = ca.densify(ca.vertcat(residual, constraints))
+        self.other, self.squares = ca.SX(other), squares
+        self.costs = ca.densify(sum((ca.SX(each.shares) * each.residual**2 for each in squares), self.other))
+        self.weights = ca.SX.sym("weights", self.costs.numel())
+        self.multipliers = ca.SX.sym("multipliers", self.rows.numel())
+
+    def function(self, *outputs: Any, curvature: bool = False) -> Any:
+        inputs = [self.local, self.weights, self.multipliers] if curvature else [self.local]
+        return ca.Function("element", inputs, list(outputs), {"cse": True})
+
+    @cached_property
+    def values(self) -> Any:
+        return self.function(self.rows, self.costs)
+
+    @cached_property
+    def jacobian(self) -> Any:
+        return ca.jacobian(self.rows, self.variables)
+
+    @cached_property
+    def _lagrangian(self) -> Any:
+        return ca.dot(self.weights, self.costs) + ca.dot(self.multipliers, self.rows)
+
+    @cached_property
+    def lagrangian_slope(self) -> Any:
+        return self.function(ca.gradient(self._lagrangian, self.variables), curvature=True)
+
+    @cached_property
+    def hessian(self) -> Any:
+        return ca.hessian(self._lagrangian, self.variables)[0]
+
+    @cached_property
+    def is_quadratic(self) -> bool:
+        return not ca.depends_on(self.jacobian, self.variables) and not ca.depends_on(self.hessian, self.variables)
+
+    @cached_property
+    def gauss_newton(self) -> Any:
+        total = ca.hessian(ca.dot(self.weights, self.other), self.variables)[0]
+        for each in self.squares:
+            slope = ca.jacobian(each.residual, self.variables)
+            total += 2 * ca.dot(self.weights, ca.SX(each.shares)) * (slope.T @ slope)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """An element and its uses: row k of `index` says where use k finds its local values in [variables; data]."""
+
+    element: Element
+    index: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return len(self.index)
+
+    @property
+    def row_count(self) -> int:
+        return self.count * self.element.rows.numel()
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """The numbers that make a program one definite problem."""
+
+    data: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+
+    def copy(self) -> Instance:
+        return Instance(*(each.copy() for each in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A start or a solution. The multipliers, if any, belong to the costs combined with `weights`."""
+
+    variables: np.ndarray
+    bound_multipliers: np.ndarray | None = None
+    row_multipliers: np.ndarray | None = None
+    weights: np.ndarray | None = None
+
+    def times(self, factor: float) -> Iterate:
+        if self.bound_multipliers is None or self.row_multipliers is None or self.weights is None:
+            return self
+        return replace(
+            self,
+            bound_multipliers=factor * self.bound_multipliers,
+            row_multipliers=factor * self.row_multipliers,
+            weights=factor * self.weights,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    iterate: Iterate
+    costs: np.ndarray
+    failure: Reason | None
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.failure is None
+
+    @property
+    def infeasible(self) -> bool:
+        return self.failure in (Reason.INFEASIBLE, Reason.NO_STEP)
+
+
+class Program:
+    def __init__(self, size: int, data_size: int, blocks: Sequence[Block]) -> None:
+        self.size, self.data_size = size, data_size
+        self.blocks = [each for each in blocks if each.count]
+        self.cost_count = self.blocks[0].element.costs.numel()
+        starts = np.cumsum([0, *(each.row_count for each in self.blocks)])
+        self.row_count = int(starts[-1])
+        self.rows = [
+            start + np.arange(each.row_count).reshape(each.count, -1)
+            for start, each in zip(starts, self.blocks, strict=False)
+        ]
+
+    @cached_property
+    def _values(self) -> list[Buffered]:
+        return [Buffered(each.element.values.map(each.count)) for each in self.blocks]
+
+    def evaluate(self, variables: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All rows, and the costs."""
+        everything = np.concatenate([variables, data])
+        results = [values(everything[each.index]) for values, each in zip(self._values, self.blocks, strict=True)]
+        with np.errstate(all="ignore"):
+            costs = np.sum([each[1].reshape(-1, self.cost_count).sum(axis=0) for each in results], axis=0)
+        return np.concatenate([each[0] for each in results]), costs
+
+
+class Layout:
+    """Hands out consecutive positions."""
+
+    def __init__(self, start: int = 0) -> None:
+        self.end = start
+
+    def take(self, *shape: int) -> np.ndarray:
+        start, self.end = self.end, self.end + int(np.prod(shape))
+        return np.arange(start, self.end).reshape(shape)
+
+
+def side_by_side(count: int, *parts: np.ndarray) -> np.ndarray:
+    """An index of `count` rows; a part with one dimension is the same in every row."""
+    return np.hstack([np.broadcast_to(each, (count, each.shape[-1])) for each in parts]).astype(int)

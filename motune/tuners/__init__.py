@@ -1,0 +1,1 @@
+"""Tunings chosen by closed-loop runs."""

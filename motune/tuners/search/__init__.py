@@ -1,0 +1,1 @@
+"""An evolutionary search over weights and settings."""

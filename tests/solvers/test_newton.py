@@ -1,0 +1,42 @@
+"""Newton's shortcut must give IPOPT's answers, and never a point that is only stationary."""
+
+import casadi as ca
+import numpy as np
+import pytest
+
+import motune
+from motune.solvers.newton import Found, Newton
+from tests.small_cases import LAG, changed
+
+
+def on_the_circle(angle, multiplier):
+    """Minimise a + b on the unit circle, from this angle."""
+    x, p, scale, multipliers = ca.MX.sym("x", 2), ca.MX.sym("p"), ca.MX.sym("scale"), ca.MX.sym("multipliers")
+    f, g = ca.sum1(x), ca.sumsqr(x)
+    hessian = ca.triu(ca.hessian(scale * f + multipliers * g, x)[0])
+    derivatives = {
+        "grad_f": ca.Function("grad_f", [x, p], [f, ca.gradient(f, x)]),
+        "jac_g": ca.Function("jac_g", [x, p], [g, ca.jacobian(g, x)]),
+        "hess_lag": ca.Function("hess_lag", [x, p, scale, multipliers], [hessian]),
+    }
+    start = Found(1.1 * np.array([np.cos(angle), np.sin(angle)]), np.zeros(2), np.array([multiplier]))
+    return Newton({"x": x, "p": p, "f": f, "g": g}, derivatives)(start, 0, np.array([-9, -9, 1]), np.array([9, 9, 1]))
+
+
+def test_a_minimum_is_found_and_a_maximum_is_refused():
+    found = on_the_circle(4.1, 0.6)
+    assert [*found.x, *found.lam_g] == pytest.approx(np.sqrt(0.5) * np.array([-1, -1, 1]))
+    assert on_the_circle(4.1 - np.pi, -0.6) is None
+
+
+def test_the_front_is_that_of_ipopt_alone(monkeypatch):
+    case = changed(LAG, derivatives={"x": "u - x - x^3"}, inputs={"u": {"max": 2.5}}, states={"x": {"max": 1.01}})
+    answers, solve = [], Newton.__call__
+    monkeypatch.setattr(Newton, "__call__", lambda *given: answers.append(solve(*given)) or answers[-1])
+    quick = motune.front(case, points=9)
+    monkeypatch.setattr(Newton, "__call__", lambda *_: None)
+    assert sum(map(bool, answers)) > 20
+    for one, other in zip(quick.points, motune.front(case, points=9).points, strict=True):
+        assert one.status == other.status == "verified"
+        assert quick.normalized(one.objectives) == pytest.approx(quick.normalized(other.objectives), abs=1e-5)
+        assert one.weights == pytest.approx(other.weights, abs=1e-4)
