@@ -1,4 +1,4 @@
-"""Write result files so that an interrupt, a full disk or a second run leaves earlier results whole."""
+"""Write files so that an interrupt, a full disk, an open file or a second run leaves earlier results whole."""
 
 from __future__ import annotations
 
@@ -8,48 +8,91 @@ import io
 import math
 import os
 import re
+import shutil
 import signal
-import tempfile
 import threading
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from time import sleep
 from typing import Any
 
 from motune.errors import InputError, Mistake, MotuneError
 
 Contents = Mapping[str, str | bytes]  # by path inside the folder
+_PAUSES = (0.01, 0.05, 0.2, 0.5)  # seconds between the tries to move a file
+_IN_USE = "Earlier results are unchanged. Close the file if another program has it open, or choose another --out"
 
 
 def prepare(folder: Path) -> Path:
     """Make sure that results can be written, before any time is spent on them."""
     with _explained(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        _new_folder_in(folder).rmdir()
     return folder
 
 
 def publish(folder: Path, contents: Contents, outdated: Callable[[], Iterable[Path]] = list) -> tuple[Path, ...]:
-    """Write all files aside, then move them into place together, the first one last; then remove the `outdated`."""
+    """Write all files and remove the `outdated`, or else change nothing. The first file appears last."""
     from filelock import FileLock
 
-    with _explained(folder), tempfile.TemporaryDirectory(prefix=".writing-", dir=prepare(folder)) as aside:
-        for number, (name, content) in enumerate(contents.items()):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            with open(Path(aside, str(number)), "wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                if name.endswith(".json"):
-                    file.flush()
-                    os.fsync(file.fileno())
-        written = tuple(folder / name for name in contents)
-        with FileLock(folder / ".lock"), _uninterrupted():
-            stale = set(outdated()) - set(written)
-            for number, path in reversed(list(enumerate(written))):
-                os.replace(Path(aside, str(number)), path)
-            for path in stale:
-                path.unlink(missing_ok=True)
+    written = tuple(folder / name for name in contents)
+    with _explained(folder):
+        aside = _new_folder_in(folder)
+        try:
+            staged = {path: aside / str(number) for number, path in enumerate(written)}
+            for path, content in zip(written, contents.values(), strict=True):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with open(staged[path], "wb") as file:
+                    file.write(content.encode() if isinstance(content, str) else content)
+                    if path.suffix == ".json":
+                        file.flush()
+                        os.fsync(file.fileno())
+            with FileLock(folder / ".lock"), _uninterrupted():
+                _exchange(staged, set(outdated()) - set(written), folder)
+        finally:
+            shutil.rmtree(aside, ignore_errors=True)
     return written
+
+
+def _new_folder_in(folder: Path, purpose: str = "writing") -> Path:
+    """Not from `tempfile`: on Windows its folders give files owner-only rights, which they keep when moved out."""
+    made = folder / f".{purpose}-{os.urandom(6).hex()}"
+    made.mkdir(parents=True)
+    return made
+
+
+def _exchange(staged: Mapping[Path, Path], stale: Iterable[Path], folder: Path) -> None:
+    """Move the earlier files out and the staged ones in. If one move fails, those before it are taken back.
+
+    All go out before any comes in, since a stale name may differ from a new one only in case. The first file is
+    the exception: one last move replaces it, so that a reader never finds it missing.
+    """
+    earlier = [path for path in (*stale, *list(staged)[1:]) if path.is_file()]
+    kept = _new_folder_in(folder, "earlier")
+    moves = [(path, path, kept / f"{number}-{path.name}") for number, path in enumerate(earlier)]
+    moves += [(path, staged[path], path) for path in reversed(list(staged))]
+    for done, (path, source, target) in enumerate(moves):
+        try:
+            with _explained(path, _IN_USE):
+                _move(source, target)
+        except MotuneError:
+            with _explained(folder, f"Its results are now incomplete; the earlier files are in {kept.name}"):
+                for _, origin, moved in reversed(moves[:done]):
+                    _move(moved, origin)
+            shutil.rmtree(kept, ignore_errors=True)
+            raise
+    shutil.rmtree(kept, ignore_errors=True)
+
+
+def _move(source: Path, target: Path) -> None:
+    """Windows moves no file that is open, and virus scanners open each new one for a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        sleep(pause)
+    return os.replace(source, target)
 
 
 def create(contents: Mapping[Path, bytes]) -> None:
@@ -97,15 +140,18 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(caught)
 
 
-def file_name(text: str) -> str:
-    """A name that is safe on every system. Texts that differ keep different names."""
+def file_name(text: str, *, marked: bool = False) -> str:
+    """A name that is safe on every system. It ends in a checksum of the text if it had to change, or if `marked`."""
     safe = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:60]
-    reserved = re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", safe, re.IGNORECASE)
-    return (
-        safe
-        if safe == text and safe and not reserved
-        else f"{safe or 'x'}-{zlib.crc32(text.encode(errors='replace')):08x}"
-    )
+    if marked or not safe or safe != text or re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", safe, re.IGNORECASE):
+        return f"{safe or 'x'}-{zlib.crc32(text.encode(errors='replace')):08x}"
+    return safe
+
+
+def file_names(texts: Collection[str]) -> dict[str, str]:
+    """A `file_name` for each text. They differ in more than case, which Windows and macOS ignore."""
+    counts = Counter(text.lower() for text in set(texts))
+    return {text: file_name(text, marked=counts[text.lower()] > 1) for text in texts}
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from motune.files.write import file_name
+from motune.files.write import file_names
 from motune.report import figures
 from motune.report.outcomes import has_closed_loop_front
 from motune.report.page.html import render
@@ -31,7 +31,9 @@ def location_picture(front: Front, location: Location) -> bytes:
 
 def validation_pictures(validation: Validation, front: Front | None) -> dict[str, bytes]:
     names = validation.scenarios
-    pictures = {f"validation-{file_name(name)}.png": png(figures.plot_runs(validation, name)) for name in names}
+    pictures = {
+        f"validation-{safe}.png": png(figures.plot_runs(validation, name)) for name, safe in file_names(names).items()
+    }
     if has_closed_loop_front(validation):
         count = max(_PANELS // len(objective_pairs(len(validation.objectives))), 1)
         for number, first in enumerate(range(0, len(names), count), 1):

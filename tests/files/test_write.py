@@ -66,3 +66,11 @@ def test_file_names_are_safe_and_distinct():
     names = [file_name(each) for each in ("a/b", "a_b", "a b", "..", "", "CON", "ü", "x" * 999)]
     assert len(set(names)) == 8 and names[1] == "a_b" and "CON" not in names
     assert all(each.replace("-", "").replace("_", "").isalnum() and each.isascii() and len(each) < 80 for each in names)
+
+
+def test_a_folder_in_a_files_place_is_kept_and_nothing_changes(tmp_path):
+    earlier = {"a.json": "old a", "sub/b.csv/mine.txt": "mine", "c.png": "old c"}
+    publish(tmp_path, earlier)
+    with pytest.raises(motune.InputError, match="b.csv: cannot be written"):
+        publish(tmp_path, NEW | {"c.png": "new c"})
+    assert contents(tmp_path) == earlier

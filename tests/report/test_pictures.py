@@ -139,6 +139,12 @@ def test_a_validations_files_have_safe_names():
     assert names[1:] == ["validation-nominal.png", "validation.png"]
 
 
+def test_scenarios_that_differ_only_in_case_keep_a_picture_each():
+    runs = [run("a", scenario="Feed"), run("a", scenario="feed")]
+    names = {name.lower() for name in files.validation_pictures(validation(runs), None)}
+    assert len(names - {"validation.png"}) == 2
+
+
 def test_closed_loop_front_marks_the_dominated_and_names_the_missing():
     figure = plot_closed_loop_front(troubled(), front())
     nominal, upset = figure.axes
