@@ -84,7 +84,7 @@ def identify(
         )
     model, title = found.model, f"{', '.join(outputs)} from {', '.join(inputs)}"
     runs = [_free_run(model, name, table) for name, table in records.items()]
-    notices = [f"{table.file}: {notice}" for table in records.values() for notice in table.notices]
+    notices = [notice for table in records.values() for notice in table.notices]
     result = Identification(
         model=model.model_dump(mode="json"),
         starter_case=starter_case(model, title, "model.json"),

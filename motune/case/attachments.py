@@ -64,7 +64,7 @@ class Attachments:
                 raise InputError(
                     Mistake("", "has no time column. Add one, or name it with time_column", file=str(path))
                 )
-            self.notices += [f"{name}: {notice}" for notice in table.notices]
+            self.notices += table.notices
             times = table.time * self._time_factor(name, table.time_unit, time_unit)
             self._loaded[key] = tuple(zip(times.tolist(), table.columns[column].tolist(), strict=True))
         return self._loaded[key]

@@ -242,3 +242,47 @@ def test_any_text_gives_sound_numbers_or_our_own_error(read, header, pieces):
         table = read(header + "".join(pieces), ["y"]).evenly_sampled(1)
         assert np.isfinite(table.columns["y"]).all()
         assert np.diff(table.time) == pytest.approx(1)
+
+
+def workbook_of_durations(path, hours, number_format, epoch_year=1900):
+    book = openpyxl.Workbook()
+    if epoch_year == 1904:
+        book.epoch = datetime.datetime(1904, 1, 1)
+    book.active.append(["time", "y"])
+    for row, hour in enumerate(hours, 2):
+        book.active.append([hour / 24, row])  # Excel stores days
+        book.active.cell(row, 1).number_format = number_format
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("epoch_year", [1900, 1904])
+@pytest.mark.parametrize("number_format", ["[h]:mm:ss", "[mm]:ss", "h:mm:ss", "d hh:mm"])
+def test_a_workbooks_durations_go_past_a_day(tmp_path, number_format, epoch_year):
+    hours = [0, 23.5, 24, 25.25, 48, 1400, 1500]
+    table = read_table(workbook_of_durations(tmp_path / "log.xlsx", hours, number_format, epoch_year), ["y"])
+    assert (table.time.tolist(), table.time_unit, table.notices) == ([3600 * each for each in hours], "s", ())
+
+
+def test_the_leap_day_that_excel_invents_shifts_no_time(tmp_path):
+    days = [24 * 53, 24 * 60, 24 * 67]
+    table = read_table(workbook_of_durations(tmp_path / "log.xlsx", days, "[h]:mm:ss"), ["y"])
+    assert table.time.tolist() == [0, 7 * 86400, 14 * 86400]
+    with pytest.raises(InputError, match="line 3.*not a timestamp like"):
+        read_table(workbook_of_durations(tmp_path / "log.xlsx", days, "h:mm:ss"), ["y"])
+
+
+@pytest.mark.parametrize(
+    ("header", "stamps"),
+    [
+        ("time", ("23:00:00", "24:00:00", "49:30:00")),
+        ("time [h]:mm", ("23:00", "24:00", "49:30")),
+        ("time ([mm]:ss)", ("1380:00", "1440:00", "2970:00")),
+        ("time", ("0 days 23:00:00", "1 days 00:00:00", "2 days 01:30:00")),
+        ("time", ("23:00:00", "1 day, 0:00:00", "2 days, 1:30:00")),
+        ("time", ("23:00:00", "1.00:00:00", "2.01:30:00")),
+    ],
+)
+def test_written_durations_go_past_a_day(read, header, stamps):
+    table = read(stamped(*stamps, header=header), ["y"])
+    assert (table.time.tolist(), table.notices) == ([0, 3600, 26.5 * 3600], ())

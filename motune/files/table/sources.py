@@ -109,7 +109,7 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
     try:
         for line, values in enumerate(iter(next_values, None), start=1):
             _check_rows(line)
-            if any(cells := [_as_text(value) for value in values]):
+            if any(cells := [_as_text(_as_duration(value, sheet.parent.epoch)) for value in values]):
                 yield Row(line, cells)
     except InputError:
         raise
@@ -119,6 +119,16 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
 
 def _damaged(error: Exception) -> InputError:
     return InputError(f"This is not a sound .xlsx workbook ({error}). Save it again as .xlsx or CSV.")
+
+
+def _as_duration(value: object, epoch: datetime.datetime) -> object:
+    """In a clock's format such as h:mm, a duration of a day or more arrives as a date just after the `epoch`."""
+    if not isinstance(value, datetime.datetime) or not epoch <= value < epoch.replace(year=epoch.year + 10):
+        return value
+    # Excel counts a 29 February 1900, so days 59 and 60 both arrive as the 28th. They stay dates, to be refused.
+    if value.date() == datetime.date(1900, 2, 28):
+        return value
+    return value - epoch - datetime.timedelta(days=value < datetime.datetime(1900, 3, 1))
 
 
 def _as_text(value: object) -> str:

@@ -18,6 +18,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _DATE = re.compile(r"(?:[a-z]{3,9},? )??(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d{1,2}|[a-z]{3,9})[-/.,]? ?(?<=\D)(\d{1,4})")
+_DAYS_AND_HOURS = re.compile(r"^(\d{1,4})(?: days?,? |\.)(\d\d?)(?=:\d\d:)")  # durations of Python and .NET
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _UNITS = {
     "ms": "ms|msec|milliseconds?",
@@ -47,6 +48,8 @@ def has_clock(cell: str) -> bool:
 def read_stamps(column: Column, unit: str, notices: list[str]) -> np.ndarray:
     """Seconds from an arbitrary origin. `unit` is the column's label, which may say hh:mm or mm:ss."""
     days, clocks, zones = [], np.zeros(len(column.cells)), []
+    if form := re.search(r"\[(hh?\]:mm|mm?\]:ss)(?!:)", column.header, re.IGNORECASE):  # as Excel names its formats
+        unit = form[1].replace("]", "")
     for row, cell in enumerate(column.cells):
         day, clock = _split(cell)
         days.append(day)
@@ -89,6 +92,7 @@ def median_interval(steps: np.ndarray) -> float:
 
 
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
+    cell = _DAYS_AND_HOURS.sub(lambda parts: str(24 * int(parts[1]) + int(parts[2])), cell)
     clock = _CLOCK.search(cell) if len(cell) < 60 else None
     return (cell[: clock.start()].rstrip("T_, ") if clock else cell), clock
 
