@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint benchmarks reports
+.PHONY: demo test test-slow test-lowest lint benchmarks reports
 
 demo: .venv/.product
 	$(BIN)/motune front cases/van_de_vusse.toml
@@ -12,6 +12,9 @@ test: .venv/.tools
 
 test-slow: .venv/.tools
 	$(BIN)/pytest -n auto -m slow --dist worksteal
+
+test-lowest:
+	$(PYTHON) .ci/lowest.py
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

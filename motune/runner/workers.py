@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from functools import cache, partial
 from itertools import islice
 from typing import Any, Self, TypeVar
 
@@ -43,6 +44,25 @@ def _serve(parent: int) -> None:
         threading.Thread(target=end_with_parent, daemon=True).start()
 
 
+@cache
+def _keep_to_one_thread() -> None:
+    """Limit BLAS in a process that others started: the libraries that it has loaded, and those that it will."""
+    import threadpoolctl
+
+    class CasadiBlas(threadpoolctl.OpenBLASController):
+        filename_prefixes = ("libcasadi-tp-openblas",)  # IPOPT's, under a name that threadpoolctl does not know
+
+    os.environ.update(ONE_THREAD)
+    threadpoolctl.register(CasadiBlas)
+    threadpoolctl.threadpool_limits(1)
+
+
+def _on_cluster(work: Callable[[J], T], job: J) -> T:
+    """Each job prepares its worker, since workers may join at any time."""
+    _keep_to_one_thread()
+    return work(job)
+
+
 def _here(work: Callable[[J], T], job: J) -> T:
     with interrupts.remembered():
         result = work(job)
@@ -75,6 +95,8 @@ class Workers:
         if not self._client and not self._executor and (self._count == 1 or len(waiting) < 2):
             yield from ((job, _here(work, job)) for each in (waiting, jobs) for job in each)
             return
+        if self._client:
+            work = partial(_on_cluster, work)
         running: dict[Future[T], J] = {}
         losses = 0
         while True:

@@ -229,11 +229,43 @@ def test_a_dask_cluster_survives_a_killed_worker_and_needs_no_files(home, expect
                 assert "Finished runs are saved" in text
 
 
+def test_workers_end_where_there_is_no_pgrep(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with Workers(2) as workers:
+        pids = {pid for _, pid in workers.results(lambda _: os.getpid(), range(4))}
+    assert pids and not any(map(psutil.pid_exists, pids))
+
+
 def test_workers_use_one_thread_whatever_the_caller_uses(monkeypatch):
     for name in ONE_THREAD:
         monkeypatch.setenv(name, "8")
     with Workers(2) as workers:
         assert dict(workers.results(os.getenv, ONE_THREAD)) == dict.fromkeys(ONE_THREAD, "1")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("ipopt_loaded", [False, True])
+def test_dask_workers_use_one_thread_however_they_were_started(tmp_path, monkeypatch, ipopt_loaded):
+    for name in ONE_THREAD:
+        monkeypatch.setenv(name, "2")
+    script = f"""
+import casadi, ctypes, scipy.linalg
+from distributed import LocalCluster
+from motune.runner.workers import Workers
+def threads(_):
+    casadi.has_nlpsol("ipopt")  # loads it
+    libraries = {{ctypes.CDLL(line.split()[-1]) for line in open("/proc/self/maps") if "openblas" in line}}
+    names = ["openblas_get_num_threads", "scipy_openblas_get_num_threads", "scipy_openblas_get_num_threads64_"]
+    return {{name: getattr(each, name)() for each in libraries for name in names if hasattr(each, name)}}
+if {ipopt_loaded}:
+    threads(0)
+options = dict(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0")
+with LocalCluster(**options) as cluster, Workers(scheduler=cluster.scheduler_address) as workers:
+    print("threads", list(dict(workers.results(threads, [0]))[0].values()))
+"""
+    with process("-c", script, cwd=tmp_path) as started:
+        assert "threads [1, 1, 1]" in started.communicate(timeout=300)[0]  # NumPy's, SciPy's and IPOPT's
 
 
 @pytest.mark.slow
