@@ -55,17 +55,21 @@ def reading(file: str) -> Iterator[None]:
         raise InputError(*(replace(each, file=each.file or file) for each in error.mistakes)) from None
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence offering the known name nearest to `word`, or listing the known ones."""
-    names = list(known)
-    by_case = [name for name in names if name.casefold() == word.casefold()]
-    if by_case:
-        return f"Did you mean '{by_case[0]}'? Upper and lower case differ."
+def nearest(word: str, names: Sequence[str]) -> str | None:
+    """The known name that `word` is most likely a slip for."""
+    if by_case := [name for name in names if name.casefold() == word.casefold()]:
+        return by_case[0]
     folded = {name.casefold(): name for name in names}
     close = get_close_matches(word, names, n=1, cutoff=0.5)
     close = close or [folded[name] for name in get_close_matches(word.casefold(), list(folded), n=1, cutoff=0.5)]
-    if close:
-        return f"Did you mean '{close[0]}'?"
+    return close[0] if close else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the known name nearest to `word`, or listing the known ones."""
+    names = list(known)
+    if (meant := nearest(word, names)) is not None:
+        return f"Did you mean '{meant}'?" + " Upper and lower case differ." * (meant.casefold() == word.casefold())
     if not names:
         return "None is defined."
     return f"Known: {', '.join(names[:15])}{', ...' if len(names) > 15 else ''}."

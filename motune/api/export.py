@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike
-from motune.api.shared.stored import Folder, chosen_tunings, output_folder, usable_front
+from motune.api.shared.stored import Folder, chosen_tunings, output_folder, stored, usable_front
+from motune.case.case import Case
 from motune.errors import InputError, Mistake, one_of
 from motune.exporters.summary import exported
 from motune.files.write import publish
 from motune.kinds import EXPORTS
 from motune.results.export import MARK, Export
-from motune.results.front import Front
+from motune.results.front import Front, Tuning
 
 
 def export(
@@ -42,11 +44,27 @@ def export(
     if others:
         raise InputError(Mistake("--weights", "an export holds one tuning. Give one set of weights"))
     summary = exported(case, tuning, target, weights_only)
+    summary = summary.model_copy(update={"notices": (*summary.notices, *_left_behind(case, tuning, folder))})
     return (
         summary.model_copy(update={"files": _written(folder, summary.contents)})
         if folder and not weights_only
         else summary
     )
+
+
+def _left_behind(case: Case, tuning: Tuning, folder: Path | None) -> list[str]:
+    """A point of a search is more than its weights, and given weights bring none of the rest."""
+    try:
+        picked = stored(Tuning, folder, "tuning.json")
+    except InputError:  # given weights do not need the file
+        return []
+    if not picked or picked.fingerprint != case.fingerprint or tuning.settings or not picked.settings:
+        return []
+    settings = ", ".join(f"{key} = {json.dumps(value)}" for key, value in picked.settings.items())
+    return [
+        f"This export has the case's own settings, and leaves behind those of the picked point {picked.point}: "
+        f"{settings}. Leave out --weights to export that point, or write its settings into the case."
+    ]
 
 
 def _written(folder: Path, contents: Mapping[str, str]) -> tuple[Path, ...]:

@@ -94,12 +94,16 @@ def _start_at_rest(problem: Problem, answers: dict[str, Any]) -> Iterator[Line]:
     if answers["start_is_steady"]:
         yield "start", "ok", f"The start is a steady state, to {100 * _STILL:g} % of each state's scale."
         return
-    i = int(np.maximum(np.abs(away), endless).argmax())
+    # The state that is furthest from rest may not move yet, as a pendulum's angle when it is let go.
+    i = int((endless if endless.max() > _STILL else np.abs(drift)).argmax())
+    if endless[i] > _STILL and abs(drift[i]) * span <= _STILL:
+        i = int(np.abs(drift).argmax())
+    furthest, rest = int(np.abs(away).argmax()), start[0] + away * scales
     rate = f"{drift[i] * scales[i]:+.3g} per {'step' if model.discrete else 'unit of time'}"
     heading = (
         "with no rest"
-        if endless[i] > _STILL
-        else f"and the linearised plant rests at {start[0][i] + away[i] * scales[i]:.5g}"
+        if endless.max() > _STILL
+        else f"and the linearised plant rests at {model.states[furthest].name} = {rest[furthest]:.5g}"
     )
     yield (
         "start",

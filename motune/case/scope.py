@@ -46,7 +46,12 @@ class Scope:
         self._lost_table = any("." not in key and key in _DECLARING for key in self._excused)
 
     def fail(self, key: str, message: str) -> None:
-        related = (key == each or key.startswith(each + ".") or each.startswith(key + ".") for each in self._excused)
+        causes = [key, "objectives"] if key.endswith(".weights") else [key]  # there is one weight for each
+        related = (
+            cause == each or cause.startswith(each + ".") or each.startswith(cause + ".")
+            for cause in causes
+            for each in self._excused
+        )
         if (self.context.nodes_left < 0 or not any(related)) and Mistake(key, message) not in self.mistakes:
             self.mistakes.append(Mistake(key, message))
         if len(self.mistakes) >= _MOST_MISTAKES or self.context.nodes_left < 0:

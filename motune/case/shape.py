@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 import types
 from collections.abc import Mapping
+from difflib import SequenceMatcher
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from motune.case.schema import FORMAT, CaseFile
-from motune.errors import InputError, Mistake, suggest
+from motune.errors import InputError, Mistake, nearest, suggest
 
 _KINDS = {
     "float_type": "a number, without quotes",
@@ -56,7 +57,10 @@ def check_shape(document: dict[str, Any]) -> tuple[CaseFile, list[Mistake], list
                 key == other or key.startswith(other + ".") or other.startswith(key + ".") for other in dropped + mended
             ):
                 mistakes.append(Mistake(_key_as_written(before, place, each["type"]), _message(each)))
-            if each["type"] == "extra_forbidden" and (renamed := _rename(document, place)):
+            unknown = each["type"] == "extra_forbidden"
+            if unknown and len(place) == 1 and isinstance(each["input"], dict):
+                dropped += [_drop(document, place), *_displaced(before, key, each["input"])]
+            elif unknown and (renamed := _rename(document, place)):
                 mended.append(renamed)
             elif key not in mended:
                 dropped.append(_drop(document, place))
@@ -95,7 +99,10 @@ def _message(error: Any) -> str:
         repr(error["input"])[:60] if not isinstance(error["input"], int) or abs(error["input"]) < 1e60 else "so large"
     )
     if kind == "extra_forbidden":
-        return f"unknown key. {suggest(place[-1], _fields_at(place[:-1]))}"
+        known = _fields_at(place[:-1])
+        if _meant(place, error["input"]):
+            return f"unknown key. {suggest(place[-1], known)}"
+        return f"unknown key. Known: {', '.join(known)}."
     if kind == "missing":
         return f"is required. Add {place[-1]} = ..."
     if kind == "value_error":
@@ -123,12 +130,26 @@ def _parent(document: Any, place: list) -> tuple[Any, list]:
     return parent, way
 
 
+def _meant(place: list, value: Any) -> str | None:
+    """The key that an unknown one stands for. A whole table read as the wrong one would be wrong throughout."""
+    meant = nearest(place[-1], _fields_at(place[:-1]))
+    if meant and isinstance(value, dict) and SequenceMatcher(None, place[-1].casefold(), meant).ratio() < 0.75:
+        return None
+    return meant
+
+
+def _displaced(document: dict, unknown: str, entries: dict) -> list[str]:
+    """Where the entries of an unknown table may have belonged: in the one it resembles, or in any that is absent."""
+    meant = _meant([unknown], entries)
+    homes = [table for table in _fields_at([]) if table not in document or table == meant]
+    return [f"{table}.{name.partition('[')[0]}" for table in homes for name in entries]
+
+
 def _rename(document: dict, place: list) -> str | None:
     """Read a misspelt key as the one suggested, so that its absence is not reported as well."""
     parent, way = _parent(document, place)
-    hint = suggest(place[-1], _fields_at(place[:-1]))
-    meant = hint.split("'")[1] if hint.startswith("Did") else None
-    if way != place or not meant or meant in parent:
+    meant = _meant(place, parent[place[-1]]) if way == place else None
+    if not meant or meant in parent:
         return None
     parent[meant] = parent.pop(place[-1])
     return ".".join(map(str, [*place[:-1], meant]))

@@ -13,6 +13,7 @@ from motune.errors import suggest
 from motune.loop.shapes import FEWEST, Drift, drift_of, overshoot
 from motune.model.model import names
 from motune.ocp.problem import Problem
+from motune.results.validation import with_output_disturbances
 
 if TYPE_CHECKING:  # reading a case checks the names of metrics, and should not load the simulator
     from motune.loop.plant import Miss
@@ -153,7 +154,7 @@ def measure(trace: Trace, seen: Watched) -> dict[str, float | None]:
     travel = np.sum([each.travel for each in trace.tallies], axis=0)
     found |= {f"travel.{name}": value for name, value in zip(names(problem.model.inputs), travel, strict=True)}
     truth = {name: np.full(1, value) for name, value in problem.model.parameter_values().items()} | seen.columns
-    for column, estimate in seen.columns.items():
+    for column, estimate in with_output_disturbances(seen.columns).items():
         name = column.removeprefix("estimate.")
         if name != column and (true := truth.get(f"plant.{name}", truth.get(name))) is not None:
             found[f"estimation_error.{name}"] = np.sqrt(np.nanmean((estimate - true) ** 2))

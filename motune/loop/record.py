@@ -9,6 +9,8 @@ import numpy as np
 from motune.files.write import time_series_csv
 from motune.loop import metrics
 from motune.loop.assemble import Experiment
+from motune.loop.controllers.aim import OUT_OF_REACH
+from motune.loop.controllers.predictive import BETTER_OPTIMUM
 from motune.loop.simulate import Trace, simulate
 from motune.loop.verdict import judge
 from motune.results.validation import Event, Run
@@ -33,6 +35,7 @@ def perform(experiment: Experiment) -> Run:
             Event(time=events[_MOST_EVENTS].time, text=f"and {len(events) - _MOST_EVENTS} more events")
         ]
     columns = seen.columns if seen else trace.columns()
+    notices = dict(_notices(trace, columns)) if seen else {}
     return Run.model_validate(
         {
             "scenario": scenario.name,
@@ -50,41 +53,55 @@ def perform(experiment: Experiment) -> Run:
             "unjudged": [each for each in scenario.requirements if metrics.metric_value(figures, each) is None],
             "events": events,
             "counts": dict(sorted(trace.counts.items())),
-            "notices": list(_notices(trace, columns)) if seen else [],
+            "notices": list(notices.values()),
+            "topics": list(notices),
             "csv": time_series_csv(problem.step * np.arange(len(trace.rows)), columns),
         }
     )
 
 
-def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[str]:
+def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[tuple[str, str]]:
+    """Each with its topic."""
     learned, problem = trace.experiment.learned, trace.experiment.plant
     for name, amount in metrics.final_violations(trace, problem.timing.intervals, 1e-3).items():
         if amount:
             yield (
-                f"The final constraint {name} is missed by {amount:.3g} at time "
-                f"{problem.timing.intervals * problem.step:g}: in closed loop the horizon's end recedes, "
-                "so it sets no deadline."
+                f"final {name}",
+                (
+                    f"The final constraint {name} is missed by {amount:.3g} at time "
+                    f"{problem.timing.intervals * problem.step:g}: in closed loop the horizon's end recedes, "
+                    "so it sets no deadline."
+                ),
             )
     for name, (low, high) in learned.ranges.items() if learned else ():
         values, margin = columns[name], 0.02 * (high - low)
         if values.min() < low - margin or values.max() > high + margin:
             yield (
-                f"{name} leaves the range of the training data ({low:.5g} to {high:.5g}) and spans {values.min():.5g} "
-                f"to {values.max():.5g}; the identified model is not to be trusted there."
+                f"range of {name}",
+                (
+                    f"{name} leaves the range of the training data ({low:.5g} to {high:.5g}) and spans "
+                    f"{values.min():.5g} to {values.max():.5g}; the identified model is not to be trusted there."
+                ),
             )
     if short := int((columns.get("controller.decrease_ratio", np.ones(1)) <= 0).sum()):
-        yield (
-            f"The horizon is too short: in {short} step(s) the terminal cost does not decrease under its own "
-            "linear law."
-        )
-    if missed := trace.counts["set point out of reach"]:
+        cause = f"in {short} step(s) the terminal cost does not decrease under its own linear law"
+        yield "short horizon", f"The horizon is too short: {cause}."
+    if missed := trace.counts[OUT_OF_REACH]:
         targets = {
-            name[7:]: each[np.isfinite(each)][-1] for name, each in columns.items() if name.startswith("target.")
+            name: each[np.isfinite(each)][-1]
+            for name in problem.model.signals
+            if (each := columns.get(f"target.{name}")) is not None
         }
         last = ", ".join(f"{name} = {value:.6g}" for name, value in targets.items())
         yield (
-            f"In {missed} step(s) the set point was out of reach, "
-            f"and the target was the nearest steady state (at the end {last})."
+            OUT_OF_REACH,
+            (
+                f"In {missed} step(s) the set point was out of reach, "
+                f"and the target was the nearest steady state (at the end {last})."
+            ),
         )
-    if better := trace.counts["better optimum found"]:
-        yield f"The problem has local optima: in {better} step(s) another start found a better plan, which was used."
+    if better := trace.counts[BETTER_OPTIMUM]:
+        yield (
+            BETTER_OPTIMUM,
+            f"The problem has local optima: in {better} step(s) another start found a better plan, which was used.",
+        )

@@ -13,7 +13,7 @@ from motune.loop.assemble import Assembly, Experiment
 from motune.loop.controllers.base import Controller, Decision, Situation
 from motune.loop.estimators.base import Estimate, Estimator
 from motune.loop.plant import Miss, Plant, Sensors, Tally, actuated
-from motune.loop.scenario import Phase
+from motune.loop.scenario import Event, Phase
 from motune.model.model import names
 
 _HOPELESS = 50  # failed solves in a row after which a run is given up
@@ -35,6 +35,7 @@ class Trace:
     counts: Counter[str] = field(default_factory=Counter)
     scales: dict[str, float] = field(default_factory=dict)
     start: dict[str, float] = field(default_factory=dict)  # every signal before the first input acts
+    first_failure: str | None = None
     blew_up: str | None = None
     gave_up: str | None = None
 
@@ -112,7 +113,8 @@ class _Loop:
         self.estimator = assembly.estimator((self.assembly, self.estimator) if phase.first else None)
         self.controller = assembly.controller((self.assembly, self.controller) if phase.first else None)
         self.assembly = assembly
-        notes = [note for note in phase.notes if phase.first or note.startswith(("sensor", "actuator"))]
+        # Of what holds from the start, only faults are news.
+        notes = phase.notes if phase.first else Event(sensors=phase.sensors, actuators=phase.actuators).describe()
         self.trace.events += [(phase.first * self.plant.step, note) for note in notes]
 
     def _decide(self, estimate: Estimate, k: int, previous: np.ndarray, known: np.ndarray, phase: Phase) -> Decision:
@@ -166,6 +168,7 @@ class _Loop:
             trace.counts.update(set(decision.counts))
         if failure:
             trace.failed.append(k)
+            trace.first_failure = trace.first_failure or failure
             trace.events += [(now, failure)] * (failure != self._last_failure)
         self._last_failure = failure
         trace.rows.append(plant.signals(acting))

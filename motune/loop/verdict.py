@@ -10,6 +10,7 @@ from motune.loop.metrics import Watched, final_violations, violations
 from motune.loop.shapes import FEWEST, is_periodic, reversals
 from motune.loop.simulate import Trace
 from motune.model.model import Variable, names
+from motune.results.validation import with_output_disturbances
 
 VERDICTS = ("diverged", "solver failed", "constraint violated", "oscillating", "offset", "settled")  # worst first
 _ALIKE = 3  # findings of one kind that are spelt out
@@ -46,8 +47,9 @@ def judge(trace: Trace, seen: Watched | None) -> list[Finding]:
 
 def _wrong_estimates(trace: Trace, seen: Watched) -> Iterator[Finding]:
     """Without a controller, the estimates are what a run is about."""
+    columns = with_output_disturbances(seen.columns)
     for name in names(trace.experiment.plant.model.states):
-        error = np.abs(seen.columns.get(f"estimate.{name}", seen.columns[name]) - seen.columns[name])
+        error = np.abs(columns.get(f"estimate.{name}", seen.columns[name]) - seen.columns[name])
         last = error[-max(len(error) // 10, 1) :].mean()
         if not last <= max(0.1 * error.max(), 0.05 * trace.scales[name]):
             yield "offset", f"the estimate of {name} ends {last:.3g} off its true value"
@@ -60,7 +62,7 @@ def _mishaps(trace: Trace) -> Iterator[Finding]:
     if trace.gave_up:
         yield "solver failed", f"the run stopped at time {len(trace.tallies) * step:g}: {trace.gave_up}"
     elif trace.failed:
-        first = next(text for _, text in trace.events if "failed: " in text)
+        first = trace.first_failure
         yield "solver failed", f"{len(trace.failed)} step(s) failed, first at time {trace.failed[0] * step:g}: {first}"
     for name, (amount, counts) in violations(trace).items():
         if counts:

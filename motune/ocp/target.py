@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
+import casadi as ca
 import numpy as np
 
+from motune.model.equations import flat
 from motune.model.expression import Call, Name, Number, minus, times, total
 from motune.model.model import column, names
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.problem import Constraint, Objective, Problem, Terms
 from motune.ocp.steady import Steady
-from motune.solvers.program import Iterate
+from motune.solvers.program import Instance, Iterate
 
 _EXACT = 1e4  # per scaled unit of error: far above what holding an input still can gain
 _MET = 1e-6
-_STARTS = 8
+SCATTERED = 7  # random starts in a thorough search
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +66,70 @@ class TargetFinder:
         start: Iterate | None = None,
         held: Mapping[str, float] | None = None,
     ) -> Target | None:
-        """`resting` is where the inputs stay if they are free to; `held` fixes some. None: no steady state found."""
+        """The answer nearest to `start`, which may be a local one. None: no steady state found.
+
+        `resting` is where the inputs stay if they are free to; `held` fixes some.
+        """
+        instance = self._posed(setpoints, resting, parameters, held)
+        return self._solved(instance, [*([start] if start else []), Iterate(self.steady.guess(instance))])
+
+    def bettered(
+        self,
+        best: Target | None,
+        setpoints: np.ndarray,
+        resting: np.ndarray,
+        parameters: np.ndarray,
+        held: Mapping[str, float] | None = None,
+        scattered: int = SCATTERED,
+    ) -> Target | None:
+        """A set point that `find` misses may lie on another branch: start from it, and then from random points."""
+        for number in range(scattered + 1):
+            if best and not best.missed:
+                break
+            instance = self._posed(setpoints, resting, parameters, held)
+            start = self.steady.scattered(instance, number) if number else self._at_setpoints(instance)
+            found = self._solved(instance, [Iterate(start)])
+            if found and (not best or found.distance < 0.9 * best.distance):
+                best = found
+        return best
+
+    def _at_setpoints(self, instance: Instance) -> np.ndarray:
+        """A point, not at rest, whose outputs are at their set points: short Gauss-Newton steps from the guess."""
+        steady, count = self.steady, len(self.steady.scales)
+        variables = steady.guess(instance)
+        step = np.full(count, 1e-2)  # the guess may be an output's extremum, which has no slope to follow
+        for _ in range(50):
+            variables[:count] += step / max(2 * np.abs(step).max(), 1)
+            variables = np.clip(variables, instance.lower, instance.upper)
+            errors, slopes = self._errors(*steady.split(variables), instance.data)
+            if not (errors.is_regular() and slopes.is_regular()):
+                break
+            movable = (instance.lower < instance.upper)[:count]
+            step = np.linalg.lstsq(slopes.full() * steady.scales * movable, -flat(errors))[0]
+            if np.abs(step).max() < _MET:
+                break
+        return variables
+
+    @cached_property
+    def _errors(self) -> Any:
+        equations = self.steady.equations
+        rows = ca.vertcat(equations.vector(each.expression for each in self._pins), equations.g)
+        rows = rows / equations.row_sizes(rows)
+        return equations.function(rows, ca.jacobian(rows, ca.vertcat(*equations.symbols[:4])))
+
+    def _posed(
+        self, setpoints: np.ndarray, resting: np.ndarray, parameters: np.ndarray, held: Mapping[str, float] | None
+    ) -> Instance:
         steady = self.steady
         instance = steady.nominal.copy()
         instance.data[:] = np.concatenate([parameters, setpoints, resting])
         for name, value in (held or {}).items():
             steady.bound(instance, name, value, value)
+        return instance
+
+    def _solved(self, instance: Instance, starts: Sequence[Iterate]) -> Target | None:
+        steady = self.steady
         weights = steady.costs.unit(0) + _EXACT * steady.costs.unit(VIOLATION)
-        starts = [*([start] if start else []), Iterate(steady.guess(instance))]
         for elastic in (self._pins, steady.problem.constraints):  # give up a set point before a soft constraint
             steady.allow_violation(instance, elastic)
             for each in starts:
@@ -92,15 +152,7 @@ def nearest_steady_state(problem: Problem, setpoints: Mapping[str, float] | None
     outputs = [name for name in setpoints if name not in names(inputs)]
     resting = np.array([setpoints.get(each.name, each.initial) for each in inputs])
     finder, wanted = TargetFinder(problem, outputs), np.array([setpoints[name] for name in outputs])
-    best = finder.find(wanted, resting, np.zeros(0))
-    for number in range(1, _STARTS):  # "out of reach" must not be said of a set point on another branch
-        if best and not best.missed:
-            break
-        start = Iterate(finder.steady.scattered(finder.steady.nominal, number))
-        found = finder.find(wanted, resting, np.zeros(0), start)
-        if found and (not best or found.distance < 0.9 * best.distance):
-            best = found
-    return best
+    return finder.bettered(finder.find(wanted, resting, np.zeros(0)), wanted, resting, np.zeros(0))
 
 
 def resting_state(problem: Problem) -> Target | None:

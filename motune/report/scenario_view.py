@@ -10,7 +10,7 @@ import numpy as np
 
 from motune.report.look import DISTINCT, colours, listed, with_unit
 from motune.report.selection import Span, as_array, evenly, leading_signals, selection_note, span, thinned
-from motune.results.validation import Run, Validation, Verdict, judged_outputs
+from motune.results.validation import Run, Validation, Verdict, judged_outputs, with_output_disturbances
 
 Columns = dict[str, np.ndarray]
 Role = Literal["run", "estimate", "measured", "setpoint", "plant", "failed", "end", "spread"]
@@ -114,7 +114,7 @@ def _chosen(groups: dict[str, list[Run]]) -> list[str]:
 
 
 def _columns(validation: Validation, run: Run) -> Columns:
-    return {name: as_array(values) for name, values in validation.trajectory(run).items()}
+    return with_output_disturbances({name: as_array(values) for name, values in validation.trajectory(run).items()})
 
 
 def _column(signal: str) -> str:

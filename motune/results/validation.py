@@ -53,6 +53,7 @@ class Run(Frozen):
     events: tuple[Event, ...] = ()
     counts: dict[str, int] = {}
     notices: tuple[str, ...] = ()
+    topics: tuple[str, ...] = ()  # of the notices, so that like ones of several seeds are shown once
     trajectory: str = ""  # the CSV file, relative to the result's folder
     csv: str | None = Field(default=None, exclude=True, repr=False)  # its text, when there is no folder
 
@@ -121,6 +122,11 @@ class Validation(Result):
 def judged_outputs(summaries: Iterable[Summary]) -> set[str]:
     """The signals that the verdicts are about. Only they have a final offset."""
     return {name.partition(".")[2] for each in summaries for name in each.metrics if name.startswith("final_offset.")}
+
+
+def with_output_disturbances(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A run's columns with each state's estimate as the controller sees it: its output disturbance added."""
+    return {name: each + columns.get(f"{name}.disturbance", 0) for name, each in columns.items()}
 
 
 def read_trajectory(run: Run, folder: Path | None) -> dict[str, np.ndarray]:

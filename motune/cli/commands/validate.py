@@ -81,9 +81,8 @@ def _reservation(result: Any, label: str) -> str:
 def _following(study: Any, result: Any, given: bool) -> str | None:
     if not result.objectives:
         return None
-    poor = {each.candidate for each in result.summaries if each.unmet or each.verdict in ("diverged", "solver failed")}
+    poor = {each.candidate for each in result.summaries if each.unmet or each.verdict != "settled"}
     sound = [each for each in result.candidates if each.label not in poor]
-    sound = [each for each in sound if not _reservation(result, each.label)] or sound
     if not sound:
         return study.command("check") if result.options["all"] else study.command("validate", "--all")
     if result.options["all"] and (points := [each.point for each in sound if each.point]):
@@ -103,6 +102,10 @@ def _show_scenario(result: Any, name: str) -> None:
     for each in summaries:
         if each.verdict != "settled" or len(summaries) <= _SIDE_BY_SIDE:
             say(f"{each.candidate}: {each.verdict}, {each.finding}.")
+        if each.verdict != "settled" and len(summaries) <= _SIDE_BY_SIDE:
+            worst = next(run for run in runs if (run.candidate, run.verdict) == (each.candidate, each.verdict))
+            for finding in worst.findings[1:]:
+                say(f"  Also {finding}.")
         if each.unmet:
             say(f"{each.candidate} misses the requirements: {'; '.join(each.unmet)}.")
     if beaten := [each.candidate for each in summaries if each.dominated]:
@@ -115,7 +118,11 @@ def _show_scenario(result: Any, name: str) -> None:
         shown = [f"{event.time:g}: {event.text}" for event in run.events[:_EVENTS_SHOWN]]
         more = f"; {len(run.events) - _EVENTS_SHOWN} more in validation.json" if len(run.events) > _EVENTS_SHOWN else ""
         say(f"Events of {run.candidate}: {'; '.join(shown)}{more}.")
-    notices = {(run.candidate, notice[:24]): notice for run in runs[::-1] for notice in run.notices}
+    notices = {
+        (run.candidate, topic): notice
+        for run in runs[::-1]
+        for topic, notice in zip(run.topics or run.notices, run.notices, strict=True)
+    }
     for (candidate, _), notice in sorted(notices.items()):
         say(f"Note on {candidate}: {notice}")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from motune.loop.reuse import reused
 from motune.model.analysis import outputs_without_gain
 from motune.model.model import names
 from motune.ocp.riccati import Regulator
-from motune.ocp.target import Target, TargetFinder
+from motune.ocp.target import SCATTERED, Target, TargetFinder
 from motune.solvers.program import Instance
+
+OUT_OF_REACH = "set point out of reach"  # a key of a run's counts
+_TRUSTED = 20  # samples for which a search that failed stands for like ones
 
 
 class Aim:
@@ -22,7 +25,9 @@ class Aim:
         self.belief, self.solvers, self.outputs = belief, solvers, list(outputs)
         self._finder = reused(TargetFinder, solvers.whole.problem, self.outputs, belief.free)
         self._order = list(solvers.whole.problem.setpoints)
-        self._targets: dict[bytes, Target] = {}
+        self._targets: dict[bytes, tuple[Target, bool]] = {}  # with whether other branches were searched
+        self._searches: list[tuple[int, dict[str, float]]] = []  # the last for each end of the horizon: sample, misses
+        self._sample = 0
         self._last: Target | None = None
         self._regulator: tuple[Target, bytes, Regulator] | None = None
         self._missing: set[str] = set()
@@ -36,17 +41,21 @@ class Aim:
         held = {each.name: each.initial for each in inputs if each.reserve is not None}
         held |= {inputs[j].name: value for j, value in situation.stuck.items()}
         key = situation.setpoints[row].tobytes() + situation.parameters[row].tobytes() + repr(held).encode()
-        if key not in self._targets:
-            before = self._last.u if self._last else situation.previous
-            resting = np.array([wanted.get(name, value) for name, value in zip(names(inputs), before, strict=True)])
-            setpoints = np.array([wanted[name] for name in self.outputs])
-            found = self._finder.find(
-                setpoints, resting, situation.parameters[row], self._last.iterate if self._last else None, held
-            )
-            if found is None:
-                raise SolveError("the target calculation found no steady state within the bounds and constraints")
-            self._targets = {**dict(list(self._targets.items())[-3:]), key: found}
-        self._last = target = self._targets[key]
+        self._sample += row == 0
+        before = self._last.u if self._last else situation.previous
+        resting = np.array([wanted.get(name, value) for name, value in zip(names(inputs), before, strict=True)])
+        asked = np.array([wanted[name] for name in self.outputs]), resting, situation.parameters[row]
+        target, sure = self._targets.get(key) or (
+            self._finder.find(*asked, self._last.iterate if self._last else None, held),
+            False,
+        )
+        if not sure and (not target or target.missed) and self._is_news(_misses(target, wanted)):
+            target, sure = self._finder.bettered(target, *asked, held, 0 if self._searches else SCATTERED), True
+            self._searches = [*self._searches[-1:], (self._sample, _misses(target, wanted))]
+        if target is None:
+            raise SolveError("the target calculation found no steady state within the bounds and constraints")
+        self._last, self._targets[key] = target, (target, sure)
+        self._targets = dict(list(self._targets.items())[-4:])
         if row == 0:
             for name in target.missed.keys() - self._missing:
                 own, nearest = self.belief.own_name(name), target.missed[name]
@@ -57,10 +66,19 @@ class Aim:
                 f"set point of {self.belief.own_name(n)} is within reach"
                 for n in sorted(self._missing - target.missed.keys())
             ]
-            decision.counts += ["set point out of reach"] * bool(target.missed)
+            decision.counts += [OUT_OF_REACH] * bool(target.missed)
             decision.targets = {self.belief.own_name(name): target.values[name] for name in self.outputs}
             self._missing = set(target.missed)
         return target
+
+    def _is_news(self, misses: Mapping[str, float]) -> bool:
+        """Estimates move the target a little in every sample. A search of other branches each time would be waste."""
+        return not any(
+            self._sample - sample < _TRUSTED
+            and misses.keys() == known.keys()
+            and all(abs(misses[name] - miss) < 0.2 * abs(miss) for name, miss in known.items())
+            for sample, known in self._searches
+        )
 
     def setpoints(self, situation: Situation, first: Target, last: Target) -> np.ndarray:
         """The tracked signals' values at the target; with preview, at the nearer of the horizon's two."""
@@ -84,6 +102,10 @@ class Aim:
                 self.solvers.guesses.riccati.regulator(target.x, target.u, instance, weights),
             )
         return self._regulator[2]
+
+
+def _misses(target: Target | None, wanted: Mapping[str, float]) -> dict[str, float]:
+    return {name: nearest - wanted[name] for name, nearest in target.missed.items()} if target else {}
 
 
 def _require_steady_gain(belief: Belief, outputs: list[str]) -> None:

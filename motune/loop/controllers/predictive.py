@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from motune.errors import SolveError
 from motune.loop.controllers.aim import Aim
 from motune.loop.controllers.base import Controller, Decision, Situation, Solvers
+from motune.loop.controllers.obstacles import obstacles
 from motune.loop.settings import ControllerSettings
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.riccati import Regulator
 from motune.ocp.target import Target
 from motune.solvers.program import Instance, Iterate, Outcome
+
+BETTER_OPTIMUM = "better optimum found"  # a key of a run's counts
+
+
+class Concession(NamedTuple):
+    """What the supervisor gives, with the words for giving it and for taking it back."""
+
+    what: str
+    given: str
+    withdrawn: str
 
 
 class Predictive(Controller):
@@ -33,7 +44,8 @@ class Predictive(Controller):
         self._warm: Iterate | None = None  # the last plan
         self._first: Iterate | None = None  # a start for the first one
         self._remaining = np.zeros((0, len(self.whole.model.inputs)))  # the last good plan's inputs yet to come
-        self._conceded: list[str] = []
+        self._conceded: list[Concession] = []
+        self._obstacles: str | None = None  # found at the first of the failures in a row
         solvers.sqp.forget()
 
     def start_from(self, plan: Mapping[str, Any]) -> None:
@@ -91,37 +103,43 @@ class Predictive(Controller):
             whole.set_terminal_cost(instance, regulator.x, regulator.u, regulator.matrix)
         return instance, target, regulator
 
-    def _concessions(self, instance: Instance, situation: Situation) -> Iterator[list[str]]:
+    def _concessions(self, instance: Instance, situation: Situation) -> Iterator[list[Concession]]:
         """Eases the instance one priority at a time, and names what it gave."""
         yield []
         inputs = {j: each for j, each in enumerate(self.whole.model.inputs) if j not in situation.stuck}
         for priority in sorted({each.reserve for each in inputs.values() if each.reserve is not None}):
             enabled = [j for j, each in inputs.items() if each.reserve == priority]
             self.whole.free_inputs(instance, enabled)
-            yield [f"reserve input {inputs[j].name}" for j in enabled]
+            yield [Concession(f"reserve input {inputs[j].name}", "enabled", "no longer needed") for j in enabled]
         constraints = self.whole.problem.constraints
         for priority in sorted({each.priority for each in constraints if each.priority is not None}):
             released = [each for each in constraints if each.priority == priority]
             self.whole.release(instance, released)
-            yield list(dict.fromkeys(f"constraint {each.name}" for each in released))
+            yield list(
+                dict.fromkeys(Concession(f"constraint {each.name}", "released", "restored") for each in released)
+            )
 
     def _supervised(self, instance: Instance, situation: Situation, decision: Decision) -> Outcome:
-        conceded: list[str] = []
+        conceded: list[Concession] = []
         for more in self._concessions(instance, situation):
             conceded += more
             outcome = self.plan(instance, self._warm, decision.counts)
             if outcome.converged:
                 break
         else:
+            if self._obstacles is None:
+                self._obstacles = obstacles(self.whole, instance, situation)
+            given = ", ".join(each.what for each in conceded)
             raise SolveError(
-                str(outcome.failure) + (f", even with {', '.join(conceded)} given up or used" if conceded else "")
+                str(outcome.failure)
+                + (given and f", even with {given} given up or used")
+                + (self._obstacles and f": {self._obstacles}")
             )
-        for what in dict.fromkeys([*conceded, *self._conceded]):
-            words = ("enabled", "no longer needed") if what.startswith("reserve") else ("released", "restored")
-            if (what in conceded) != (what in self._conceded):
-                decision.events.append(f"{what} {words[what not in conceded]}")
-            decision.counts += [f"{what} {words[0]}"] * (what in conceded)
-        self._conceded = conceded
+        for each in dict.fromkeys([*conceded, *self._conceded]):
+            if (each in conceded) != (each in self._conceded):
+                decision.events.append(f"{each.what} {each.given if each in conceded else each.withdrawn}")
+            decision.counts += [f"{each.what} {each.given}"] * (each in conceded)
+        self._conceded, self._obstacles = conceded, None
         return outcome
 
     def _best_of_starts(self, first: Outcome, instance: Instance, target: Target | None, decision: Decision) -> Outcome:
@@ -135,7 +153,7 @@ class Predictive(Controller):
         if best is not first:
             old, new = (self._size * weights[:VIOLATION] @ each.costs[:VIOLATION] for each in (first, best))
             decision.events.append(f"another start found a better optimum: {new:.6g} instead of {old:.6g}")
-            decision.counts.append("better optimum found")
+            decision.counts.append(BETTER_OPTIMUM)
         return best
 
     def plan(self, instance: Instance, warm: Iterate | None, counts: list[str]) -> Outcome:
