@@ -255,14 +255,14 @@ from distributed import LocalCluster
 from motune.runner.workers import Workers
 def threads(_):
     casadi.has_nlpsol("ipopt")  # loads it
-    libraries = {{ctypes.CDLL(line.split()[-1]) for line in open("/proc/self/maps") if "openblas" in line}}
+    libraries = map(ctypes.CDLL, {{line.split()[-1] for line in open("/proc/self/maps") if "openblas" in line}})
     names = ["openblas_get_num_threads", "scipy_openblas_get_num_threads", "scipy_openblas_get_num_threads64_"]
-    return {{name: getattr(each, name)() for each in libraries for name in names if hasattr(each, name)}}
+    return [getattr(each, name)() for each in libraries for name in names if hasattr(each, name)]
 if {ipopt_loaded}:
     threads(0)
 options = dict(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0")
 with LocalCluster(**options) as cluster, Workers(scheduler=cluster.scheduler_address) as workers:
-    print("threads", list(dict(workers.results(threads, [0]))[0].values()))
+    print("threads", dict(workers.results(threads, [0]))[0])
 """
     with process("-c", script, cwd=tmp_path) as started:
         assert "threads [1, 1, 1]" in started.communicate(timeout=300)[0]  # NumPy's, SciPy's and IPOPT's
