@@ -7,7 +7,7 @@ import os
 import platform
 from importlib import import_module
 
-NAMES = ("steps", "front", "growth", "study", "search_start")
+NAMES = ("steps", "front", "growth", "study", "search_start", "solvers")
 
 
 def main() -> None:

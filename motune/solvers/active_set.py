@@ -1,4 +1,11 @@
-"""A QP whose active constraints are nearly known: a few linear solves, each a tenth of a QP solver's time."""
+"""A QP whose active constraints are nearly known: a few linear solves, each a tenth of a QP solver's time.
+
+    minimise  ½ x'Hx + g'x   subject to   lower ≤ (x, Ax) ≤ upper
+
+The sides taken to be active are solved as equalities. Then every violated side is added, and every side whose
+multiplier has the wrong sign is dropped. This need not converge, so it may give no answer. Hintermüller, Ito and
+Kunisch, "The primal-dual active set strategy as a semismooth Newton method", SIAM Journal on Optimization 13 (2002).
+"""
 
 from __future__ import annotations
 
@@ -20,7 +27,7 @@ _DEFINITE = 1e-9  # on the diagonal, in place of pivoting; a further solve takes
 
 
 class ActiveSet:
-    """Minimise ½ x'Hx + g'x subject to lower ≤ (x, Ax) ≤ upper. An answer meets the first-order conditions."""
+    """For these patterns of H and A. An answer meets the first-order conditions."""
 
     def __init__(self, hessian: Any, matrix: Any) -> None:
         height, self._size = matrix.shape
@@ -33,7 +40,7 @@ class ActiveSet:
         rows, columns = whole.sparsity().get_triplet()
         system = ca.sparsity_cast(whole.nz[:] * free[rows] * free[columns], whole.sparsity())
         system += ca.diag(np.where(self._variable, 1.0, -1.0) * (1 + _DEFINITE - free))
-        known = ca.vertcat(-g, target[self._size :])
+        known = ca.vertcat(-g, target[self._size :, :])
         found = start + ca.solve(system, free * (known - whole @ start), "ldl")
         outputs = [found, known - whole @ found, system]
         self._solve = Buffered(ca.Function("active_set", [h, g, a, free, target, start], outputs))

@@ -1,4 +1,11 @@
-"""Linearise every use of an element and eliminate its inner variables, all uses at once."""
+"""Linearise every use of an element and eliminate its inner variables, all uses at once.
+
+    r + R_o·Δo + R_i·Δi = 0   gives   (Δo, Δi) = L·e,  with e = (Δo, 1)
+
+so the cost's model becomes ½ e'(L'HL)e + g'L·e, and the constraints c + C·L·e. Quirynen, Gros, Houska and Diehl,
+"Lifted collocation integrators for direct optimal control in ACADO toolkit", Mathematical Programming Computation 9
+(2017).
+"""
 
 from __future__ import annotations
 

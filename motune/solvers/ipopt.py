@@ -1,4 +1,11 @@
-"""IPOPT on a program, built once: costs, bounds on costs and all data are parameters."""
+"""IPOPT on a program, built once: costs, bounds on costs and all data are parameters. With d = J(x) − origin:
+
+    minimise  cost·d + t_cost·t  over x and t
+    subject to  the program's rows and bounds,  lower ≤ rows·d + slopes·t ≤ upper
+
+Wächter and Biegler, "On the implementation of an interior-point filter line-search algorithm for large-scale nonlinear
+programming", Mathematical Programming 106 (2006).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Newton's method from a neighbouring solution: a third of IPOPT's time, when it works."""
+"""Newton's method from a neighbouring solution: a third of IPOPT's time, when it works.
+
+    minimise  f(x)   subject to   lower ≤ (x, g(x)) ≤ upper
+
+Each step solves the QP with the exact Hessian of f + λ·g. Nocedal and Wright, Numerical Optimization, 2nd edition
+(2006), section 18.1; the test of the inertia is their theorem 16.3.
+"""
 
 from __future__ import annotations
 

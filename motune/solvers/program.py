@@ -1,7 +1,12 @@
 """A nonlinear program made of small elements, each repeated along a horizon.
 
+    minimise  w·J(x),  J = Σ_k J_k(o_k, i_k)
+    subject to  r_k(o_k, i_k) = 0,  row_lower ≤ c_k(o_k, i_k) ≤ row_upper,  lower ≤ x ≤ upper
+
+Use k of an element reads its outer variables o_k and its inner variables i_k from x, and ∂r_k/∂i_k is regular.
 Derivatives are taken once for an element and mapped, so building a solver takes time in proportion to the model and
-hardly any in proportion to the horizon.
+hardly any in proportion to the horizon. Such functions are called partially separable: Nocedal and Wright, Numerical
+Optimization, 2nd edition (2006), section 7.4.
 """
 
 from __future__ import annotations

@@ -1,4 +1,11 @@
-"""The quadratic program of one SQP step, in the outer variables only."""
+"""The quadratic program of one SQP step, in the outer variables only. With e_k = (Δo_k, 1) as in `condense`:
+
+    minimise  Σ_k ½ e_k'·model_k·e_k
+    subject to  Δi_k = lift_k·e_k where another use reads i_k,  bounds on the chosen rows and on Δo
+
+`ActiveSet` tries first. Then comes PIQP: Schwan, Jiang, Kuhn and Jones, "PIQP: a proximal interior-point quadratic
+programming solver", IEEE Conference on Decision and Control (2023).
+"""
 
 from __future__ import annotations
 
@@ -25,7 +32,7 @@ _OPTIONS |= {
     "tau": 0.999,
     "kkt_solver": "sparse_ldlt_eq_cond",
 }  # a third quicker than the defaults
-_PROXIMITY = 1e-9  # keeps a variable that no cost sees where it is
+PROXIMITY = 1e-9  # keeps a variable that no cost sees where it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +77,7 @@ class Qp:
         size = len(self.variables)
         self._hessian = _Adder([*hessian, (np.arange(size), np.arange(size))], size, size)
         self._matrix = _Adder([*matrix, *ones], height, size)
-        self._tail = np.full(height, -1.0), np.full(size, _PROXIMITY)
+        self._tail = np.full(height, -1.0), np.full(size, PROXIMITY)
         patterns = {"h": self._hessian.pattern, "a": self._matrix.pattern}
         self._active_set = ActiveSet(self._hessian.pattern, self._matrix.pattern)
         self._piqp = Buffered(ca.conic("step", "piqp", patterns, {"piqp": _OPTIONS, "error_on_fail": False}))
@@ -107,10 +114,12 @@ class Qp:
         for block, part, outer, included in zip(self.program.blocks, parts, self._outer, self._included, strict=True):
             width = outer.shape[1]
             moved = (part.lift[:, width:, :-1] @ padded[outer][:, :, None])[:, :, 0] + part.lift[:, width:, -1]
-            change[block.index[:, width : width + moved.shape[1]]] = moved
+            inner = block.index[:, width : width + moved.shape[1]]
+            change[inner] = moved
             own = np.zeros(included.shape)
             own[included] = duals[first : (first := first + int(included.sum()))]
             multipliers.append(own)
+            bound_multipliers[inner] = own[:, own.shape[1] - inner.shape[1] :]
         change[self.variables], bound_multipliers[self.variables] = solution, duals[:size]
         return Step(change, bound_multipliers, multipliers)
 

@@ -1,4 +1,11 @@
-"""Sequential quadratic programming on a program: the quick solver for a problem close to one already solved."""
+"""Sequential quadratic programming on a program: the quick solver for a problem close to one already solved.
+
+    minimise  ½ Δ'HΔ + ∇(w·J)'Δ   subject to   row_lower ≤ g + ∇g'Δ ≤ row_upper,  lower ≤ x + Δ ≤ upper
+
+for the rows g gives a step, which is halved until w·J + Σ price·violation does not rise. Nocedal and Wright, Numerical
+Optimization, 2nd edition (2006), chapter 18. One full step is the real-time iteration of Diehl, Bock and Schlöder, SIAM
+Journal on Control and Optimization 43 (2005).
+"""
 
 from __future__ import annotations
 
@@ -9,7 +16,7 @@ import numpy as np
 from motune.reasons import Reason
 from motune.solvers.condense import Condensed, Condenser
 from motune.solvers.program import Instance, Iterate, Outcome, Program
-from motune.solvers.qp import Qp, Step, candidate_bounds, candidate_rows
+from motune.solvers.qp import PROXIMITY, Qp, Step, candidate_bounds, candidate_rows
 
 ITERATIONS = 12
 FEASIBLE = 1e-7  # largest scaled residual of a converged plan
@@ -58,11 +65,13 @@ class Sqp:
                 found = self._direction(instance, weights, current, None, multipliers=True)
                 if found is None:
                     return Outcome(current, costs, Reason.NO_STEP, iteration)
-                full, curvature = found
+                full, slope, curvature = found
                 change, tolerance = full.variables - current.variables, STATIONARY * abs(weights @ costs) + _FLOOR
+                if curvature < -tolerance:  # the step leads to a saddle or a maximum
+                    return Outcome(current, costs, Reason.STALLED, iteration)
                 size = 1.5 * np.abs(full.row_multipliers)  # type: ignore[arg-type]
                 prices = np.maximum(size, (prices + size) / 2)
-                merit = weights @ costs + prices @ violation
+                merit, expected = weights @ costs + prices @ violation, weights @ costs + slope
                 for length in 0.5 ** np.arange(7):
                     variables = current.variables + length * change
                     violation, costs = self._measure(instance, variables)
@@ -71,7 +80,10 @@ class Sqp:
                 else:
                     break
             current = replace(full, variables=variables)
-            if violation.max(initial=0) <= FEASIBLE and length == 1 and (curvature <= tolerance or self.quadratic):
+            # A long step may show no curvature at its start, or end only because of the pull to stay near.
+            small = curvature <= tolerance and abs(weights @ costs - expected) <= 10 * tolerance
+            final = (small or self.quadratic) and PROXIMITY * (change @ change) <= tolerance
+            if violation.max(initial=0) <= FEASIBLE and length == 1 and final:
                 return Outcome(current, costs, _undefined(costs), iteration)
         return Outcome(current, costs, Reason.ITERATIONS, iteration)
 
@@ -82,8 +94,8 @@ class Sqp:
 
     def _direction(
         self, instance: Instance, weights: np.ndarray, start: Iterate, dynamics: np.ndarray | None, *, multipliers: bool
-    ) -> tuple[Iterate, float] | None:
-        """The iterate after a full step and, with `multipliers`, the decrease that its curvature accounts for."""
+    ) -> tuple[Iterate, float, float] | None:
+        """The iterate after a full step Δ and, with `multipliers`, ∇(w·J)'Δ and ½ Δ'HΔ."""
         program, variables = self.program, start.variables
         everything = np.concatenate([variables, instance.data])
         old = start.row_multipliers if self.exact else None
@@ -105,11 +117,11 @@ class Sqp:
                 return None
             moved = np.clip(variables + step.change, instance.lower, instance.upper)
             if not multipliers:
-                return Iterate(moved), np.nan
-            row_multipliers, curvature = self._recover(step, parts)
+                return Iterate(moved), np.nan, np.nan
+            row_multipliers, slope, curvature = self._recover(step, parts)
         except np.linalg.LinAlgError:
             return None
-        return Iterate(moved, step.bound_multipliers, row_multipliers, weights), curvature
+        return Iterate(moved, step.bound_multipliers, row_multipliers, weights), slope, curvature
 
     def _constrained_step(self, instance: Instance, variables: np.ndarray, parts: list[Condensed]) -> Step | None:
         bounds = candidate_bounds(self.program, instance, variables)
@@ -154,23 +166,25 @@ class Sqp:
             for each, (low, high) in zip(values, bounds, strict=True)
         ]
 
-    def _recover(self, step: Step, parts: list[Condensed]) -> tuple[np.ndarray, float]:
-        """The multipliers of all rows, from stationarity in the inner variables; and ½ step'·H·step."""
-        multipliers, curvature = np.zeros(self.program.row_count), 0.0
+    def _recover(self, step: Step, parts: list[Condensed]) -> tuple[np.ndarray, float, float]:
+        """The multipliers of all rows, from stationarity in the inner variables; the step's slope and curvature."""
+        multipliers, descent, curvature = np.zeros(self.program.row_count), 0.0, 0.0
         blocks = zip(self.program.blocks, self.program.rows, parts, self._outer_steps(step), strict=True)
         for (block, rows, part, e), own in zip(blocks, step.constraint_multipliers, strict=True):
             outer, inner = block.element.outer_size, block.element.inner_size
             of_constraints, of_inner = np.split(own, [own.shape[1] - inner], axis=1)
             multipliers[rows[:, inner:]] = of_constraints
             curvature += 0.5 * float((e[:, :-1] * (part.model[:, :-1, :-1] @ e[:, :-1])).sum())
+            moved = part.lift @ e
+            descent += float(np.vdot(part.gradient, moved))
             if inner:
-                slope = (part.hessian @ (part.lift @ e))[:, :, 0] + part.gradient
+                slope = (part.hessian @ moved)[:, :, 0] + part.gradient
                 slope += (of_constraints[:, None] @ part.jacobian[:, inner:])[:, 0]
                 transposed = part.jacobian[:, :inner, outer:].transpose(0, 2, 1)
                 multipliers[rows[:, :inner]] = -np.linalg.solve(transposed, (slope[:, outer:] + of_inner)[:, :, None])[
                     :, :, 0
                 ]
-        return multipliers, curvature
+        return multipliers, descent, curvature
 
 
 def _mirror_negative_curvature(part: Condensed) -> None:

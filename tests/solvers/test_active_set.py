@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from motune.solvers.active_set import ActiveSet
+from tests.solvers.programs import QUIET
 
 SIZE, HEIGHT = 6, 4
 SOLVE = ActiveSet(ca.Sparsity.dense(SIZE, SIZE), ca.Sparsity.dense(HEIGHT, SIZE))
@@ -31,6 +32,16 @@ def test_every_answer_meets_the_optimality_conditions(capfd):
             for pushing, side in ((multipliers < -1e-8, lower), (multipliers > 1e-8, upper)):
                 assert (rows @ x)[pushing] == pytest.approx(side[pushing], abs=1e-8)
     assert answered > 250 and capfd.readouterr() == ("", "")
+
+
+def test_every_answer_has_the_cost_of_ipopt():
+    x, h, g, a = ca.SX.sym("x", SIZE), ca.SX.sym("h", SIZE, SIZE), ca.SX.sym("g", SIZE), ca.SX.sym("a", HEIGHT, SIZE)
+    problem = {"x": x, "p": ca.veccat(h, g, a), "f": x.T @ (h @ x / 2 + g), "g": ca.vertcat(x, a @ x)}
+    plain = ca.nlpsol("plain", "ipopt", problem, QUIET)
+    for h, g, a, lower, upper in map(drawn, range(40)):
+        if found := SOLVE(h.ravel("F"), g, a.ravel("F"), lower, upper):
+            least = float(plain(p=ca.veccat(h, g, a), lbg=lower, ubg=upper)["f"])
+            assert found[0] @ (h @ found[0] / 2 + g) == pytest.approx(least, abs=1e-7)
 
 
 def test_contradictory_rows_get_no_answer():
