@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from motune.errors import suggest
+from motune.loop.motion import Motion, motion_of
 from motune.loop.shapes import FEWEST, Drift, drift_of, overshoot
 from motune.model.model import names
-from motune.ocp.problem import Problem
+from motune.ocp.problem import Constraint, Problem
 from motune.results.validation import with_output_disturbances
 
 if TYPE_CHECKING:  # reading a case checks the names of metrics, and should not load the simulator
@@ -34,7 +35,8 @@ class Watched:
     bands: dict[str, float]  # within which a signal counts as at rest
     quiet: int  # the first sample after the last scheduled change
     noisy: bool
-    changing: bool  # scheduled changes go on to the end
+    changing: bool  # scheduled changes, or others that no input causes, go on to the end
+    motion: Motion
 
     @property
     def sustained(self) -> bool:
@@ -58,22 +60,30 @@ def watch(trace: Trace) -> Watched:
     errors = {name: columns[name] - columns[f"setpoint.{name}"] for name in problem.tracked}
     steps = scenario.steps(problem)
     quiet = math.ceil(scenario.last_change(steps * problem.step) / problem.step - 1e-9)
-    bands = {}
+    outputs, bands = _controlled(trace), {}
+    motion = motion_of(trace, columns, outputs)
     for name in problem.model.signals:
         finite = np.nan_to_num(
             errors[name] if name in problem.tracked_outputs else columns[name] - columns[name][0], posinf=0, neginf=0
         )
         size = np.abs(finite).max() if name in problem.tracked_outputs else np.ptp(finite)
+        size = max(size, motion.size(name))
         # A small step on a large value, as in kelvin, is still a step.
         stepped = (
             name in problem.tracked_outputs
             and max(abs(finite[0]), np.ptp(columns[f"setpoint.{name}"])) > FLOOR * trace.scales[name]
         )
         bands[name] = max(scenario.band * float(size), 0.0 if stepped else FLOOR * trace.scales[name])
-    changing = quiet > 0 and steps - quiet < max(4, steps / 20)
-    return Watched(
-        columns, errors, _controlled(trace), bands, min(quiet, len(trace.rows) - 1), scenario.noisy, changing
-    )
+    late_change = quiet > 0 and steps - quiet < max(4, steps / 20)
+    if motion.drivers and any(_recurs(each, quiet) for each in motion.drivers):
+        quiet = steps
+    changing = late_change or bool(motion.drivers)
+    return Watched(columns, errors, outputs, bands, min(quiet, len(trace.rows) - 1), scenario.noisy, changing, motion)
+
+
+def _recurs(driver: np.ndarray, quiet: int) -> bool:
+    """Its last change is the schedule's last, and only one of many."""
+    return not np.ptp(driver[min(quiet, len(driver) - 1) :])
 
 
 def _controlled(trace: Trace) -> list[str]:
@@ -94,17 +104,23 @@ def achieved(trace: Trace, samples: int) -> list[float] | None:
     return found if np.isfinite(found).all() else None
 
 
+def margins(trace: Trace) -> Iterator[tuple[Constraint, np.ndarray]]:
+    """Each path constraint, with its violations, values and sizes as rows over the samples in which it held."""
+    history: dict[int, list[Miss]] = {}
+    for miss in (each for tally in trace.tallies for each in tally.misses):
+        history.setdefault(id(miss.constraint), []).append(miss)
+    for misses in history.values():
+        yield misses[0].constraint, np.nan_to_num([each[1:] for each in misses]).T
+
+
 def violations(trace: Trace) -> dict[str, tuple[float, bool]]:
     """Each path constraint's largest violation, and whether that is more than a mesh and a solver leave.
 
     The measure is how far the constraint's expression moves in the run, so that it does not depend on a unit's zero.
     """
-    history: dict[int, list[Miss]] = {}
-    for miss in (each for tally in trace.tallies for each in tally.misses):
-        history.setdefault(id(miss.constraint), []).append(miss)
     found: dict[str, tuple[float, bool]] = {}
-    for misses in history.values():
-        name, (amounts, values, sizes) = misses[0].constraint.name, np.nan_to_num([each[1:] for each in misses]).T
+    for constraint, (amounts, values, sizes) in margins(trace):
+        name = constraint.name
         largest = float(amounts.max())
         counts = bool(largest > np.clip(_VIOLATED * np.ptp(values), 1e-6 * sizes[0], _VIOLATED * sizes[0]))
         found[name] = max(found.get(name, (0.0, False)), (largest, counts), key=lambda each: each[::-1])

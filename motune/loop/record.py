@@ -26,7 +26,7 @@ def perform(experiment: Experiment) -> Run:
         figures = metrics.measure(trace, seen) if seen else {}
         findings = judge(trace, seen)
         real = {f"violation.{name}": amount * counts for name, (amount, counts) in metrics.violations(trace).items()}
-    verdict, unmet = findings[0][0], metrics.unmet(figures | real, scenario.requirements, problem)
+    verdict, unmet = findings[0].verdict, metrics.unmet(figures | real, scenario.requirements, problem)
     if scenario.requirements and verdict in ("diverged", "solver failed"):
         unmet.insert(0, f"the verdict is '{verdict}'")
     events = [Event(time=time, text=text) for time, text in trace.events]
@@ -45,7 +45,7 @@ def perform(experiment: Experiment) -> Run:
             "objectives": metrics.achieved(trace, scenario.steps(problem)),
             "objectives_over_horizon": metrics.achieved(trace, problem.timing.intervals),
             "verdict": verdict,
-            "findings": [f"{word}: {text}" for word, text in findings],
+            "findings": [f"{each.verdict}: {each.text}" for each in findings],
             "failed_steps": len(trace.failed) or (0 if trace.rows else scenario.steps(problem)),
             "steps": len(trace.tallies),
             "metrics": figures,

@@ -70,3 +70,53 @@ def is_periodic(values: np.ndarray) -> bool:
     correlation = np.fft.irfft(spectrum)[: len(values) // 2] / (centred @ centred)
     trough = int(correlation.argmin())
     return bool(correlation[trough] < -0.7 and correlation[trough:].max() > 0.6)
+
+
+def goes_on(values: np.ndarray) -> bool:
+    """It still moves at the end, and by more than one step or the remains of a decay."""
+    *_, third, last = (float(np.ptp(each)) for each in np.array_split(values, 4))
+    changes = np.flatnonzero(np.abs(np.diff(values)) > 1e-12 * np.abs(values).max())
+    late = changes[changes >= len(values) // 2]
+    if len(late) < 3 or len(values) - 2 - late[-1] > max(1.5 * np.diff(late).max(), len(values) / 20):
+        return False
+    return bool(last > 0.02 * np.ptp(values) or last > 0.7 * third > 1e-6 * np.ptp(values))
+
+
+def turns(values: np.ndarray) -> int:
+    """How often a driver or its slope turns round. A response to it may turn about as often."""
+    return max(
+        reversals(each, 0.02 * np.abs(each - at).max()) for each, at in ((values, values[0]), (np.diff(values), 0))
+    )
+
+
+def unexplained(values: np.ndarray, drivers: Sequence[np.ndarray]) -> np.ndarray:
+    """The last three quarters of a signal, less what can be a response to the drivers.
+
+    Such a response is fitted from the drivers under lags and leads of several lengths, and their low harmonics.
+    """
+    first = len(values) // 4
+    courses = np.column_stack([(each - each.mean()) / each.std() for each in drivers])
+    courses = _leading(courses, 3)
+    memories = np.array([0, 0.4, 0.7, 0.85, 0.93])[:, None]
+    lagged, led = (_filtered(courses[::way], memories)[::way] for way in (1, -1))
+    linear = np.hstack([lagged, led, np.vstack([courses[:1], courses[:-1]])])[first:]
+    a, b = _leading(linear - linear.mean(axis=0), 2).T[[0, -1]]
+    a, b = a / a.std(), b / b.std()
+    harmonics = np.column_stack([a**i * b**j for i in range(4) for j in range(4 - i)])
+    terms = np.hstack([linear - linear.mean(axis=0), 0.3 * harmonics])
+    basis, rest = _leading(terms, len(linear) // 3), values[first:] - values[first:].mean()
+    return rest - basis @ np.linalg.lstsq(basis, rest)[0]
+
+
+def _filtered(courses: np.ndarray, memories: np.ndarray) -> np.ndarray:
+    state, found = courses[0] + 0 * memories, []
+    for row in courses:
+        state = memories * state + (1 - memories) * row
+        found.append(state.ravel())
+    return np.array(found)
+
+
+def _leading(columns: np.ndarray, most: int) -> np.ndarray:
+    """The principal components. Faint ones could be made to fit anything, and are left out."""
+    left, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return (left * sizes)[:, sizes >= 3e-3 * sizes[0]][:, :most]

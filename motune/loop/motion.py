@@ -1,0 +1,103 @@
+"""What moves in a run whatever the controller does: set points, scheduled parameters, and states such as a clock."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+
+from motune.loop.reuse import reused
+from motune.loop.shapes import FEWEST, goes_on
+from motune.model.buffered import Buffered
+from motune.model.equations import Equations
+from motune.model.model import Model, names
+
+if TYPE_CHECKING:
+    from motune.loop.simulate import Trace
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """Steps that are over are left out. Each course is in its output's unit."""
+
+    references: dict[str, np.ndarray] = field(default_factory=dict)  # what an output has to follow
+    pushes: dict[str, float] = field(default_factory=dict)  # roughly how far lasting disturbances would move it
+    drivers: list[np.ndarray] = field(default_factory=list)  # the references and disturbances that move to the end
+
+    def size(self, output: str) -> float:
+        """How much the controller has to make up for."""
+        return max(float(np.ptp(self.references.get(output, 0.0))), self.pushes.get(output, 0.0))
+
+
+def motion_of(trace: Trace, columns: Mapping[str, np.ndarray], outputs: Sequence[str]) -> Motion:
+    """Replays what moves by itself through the plant's equations, with all else held where the run ends."""
+    problem, scenario = trace.experiment.plant, trace.experiment.scenario
+    model, rows = problem.model, np.array(trace.rows)
+    if len(rows) < FEWEST or not np.isfinite(rows).all():
+        return Motion()
+    signals = dict(zip(model.signals, rows.T, strict=True))
+    own = _beyond_control(model) - set(outputs) if model.inputs else set()
+    scheduled = {name for name, each in scenario.plant.items() if each.changes}
+    direct, forcing, gain = np.zeros((len(rows), len(outputs))), np.zeros((len(rows), 0)), np.zeros((len(outputs), 0))
+    if own or scheduled:
+        courses = signals | {name: columns[f"plant.{name}"] for name in scenario.plant}
+        replay = reused(_Replay, model, tuple(scenario.plant), tuple(outputs), sorted(own))
+        direct, forcing, gain = replay(courses, own | scheduled, problem.step, problem.timing.intervals)
+    forcing = forcing - forcing[-1]
+    lasting = np.array([goes_on(each) for each in forcing.T], dtype=bool)
+    pushed = (forcing * lasting) @ gain.T
+    references = {}
+    for name, shift in zip(outputs, direct.T, strict=True):
+        course = columns[f"setpoint.{name}"] - shift
+        if np.isfinite(course).all() and (goes_on(course) or _glides(course)):
+            references[name] = course
+    pushes = np.nan_to_num(np.hypot(np.ptp(pushed.real, axis=0), np.ptp(pushed.imag, axis=0)), posinf=0)
+    wanted = [columns[f"setpoint.{name}"] for name in problem.tracked if name not in outputs]
+    drivers = [*filter(goes_on, [*references.values(), *wanted]), *forcing.T[lasting]]
+    return Motion(references, dict(zip(outputs, pushes.tolist(), strict=True)), drivers)
+
+
+def _glides(values: np.ndarray) -> bool:
+    """It changes in several samples in a row, as a ramp does."""
+    return bool(np.convolve(np.diff(values) != 0, np.ones(4)).max() >= 4)
+
+
+def _beyond_control(model: Model) -> set[str]:
+    """The states that no input reaches."""
+    uses = {name: model.depends_on(each) for name, each in {**model.dynamics, **model.equations}.items()}
+    reached = set(names(model.inputs))
+    while more := {name for name, used in uses.items() if name not in reached and used & reached}:
+        reached |= more
+    return set(names(model.states)) - reached
+
+
+class _Replay:
+    def __init__(self, model: Model, free: Sequence[str], outputs: Sequence[str], own: Sequence[str]) -> None:
+        self.model, self.equations = model, Equations(model, free)
+        self.steered = [i for i, each in enumerate(model.states) if each.name not in own]
+        rows = ca.vertcat(self.equations.f[self.steered, :], self.equations.signals(outputs))
+        self._values = Buffered(self.equations.function(rows))
+        self._slopes = self.equations.function(self.equations.explicit_jacobian(rows)[:, self.steered])
+
+    def __call__(
+        self, courses: Mapping[str, np.ndarray], moving: set[str], step: float, intervals: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The outputs and the states' rates in each sample; and the gain from rates to outputs.
+
+        That is C (sI − A)⁻¹ at s = j / horizon, which unlike the steady gain is finite for an integrator.
+        """
+        model, equations, count = self.model, self.equations, len(self.steered)
+        groups, v = [*map(names, model.groups[:3]), equations.free], equations.start()[3]
+        values = []
+        for k in range(len(courses[model.signals[0]])):
+            x, z, u, p = (np.array([courses[n][k if n in moving else -1] for n in group]) for group in groups)
+            point = x, equations.algebraics(x, z, u, v, p), u, v, p
+            values.append(self._values(*point)[0].copy())
+        slopes = np.nan_to_num(self._slopes(*point).full(), posinf=0, neginf=0)
+        s = np.exp(1j / intervals) if model.discrete else 1j / (step * intervals)
+        gain = slopes[count:] @ np.linalg.pinv(s * np.eye(count) - slopes[:count])
+        table = np.array(values)
+        return table[:, count:], np.nan_to_num(table[:, :count], posinf=0, neginf=0), gain

@@ -1,0 +1,84 @@
+"""A finding names its cause, and the setting that it offers helps."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.small_cases import LAG, changed, run
+
+SOFT = tomllib.loads((Path(__file__).parents[1] / "faults" / "soft_limit.toml").read_text())
+RIDING = {
+    "third order": changed(SOFT, states={"b": 0}, derivatives={"b": "2 * (a - b)", "x": "b - x"}),
+    "lower limit, in kelvin": changed(
+        SOFT,
+        states={"x": 300, "a": 300},
+        inputs={"u": {"initial": 300, "min": 280, "max": 320}},
+        derivatives={"a": "(300 + gain * (u - 300) - a) / 20", "x": "(a - x) / 30"},
+        setpoints={"x": 290},
+        constraints={"limit": {"expression": "x >= 295"}},
+        horizon={"step": 10},
+        scenarios={"stronger": {"duration": 800, "plant": {"gain": 1.15}}},
+    ),
+    "economic": changed(
+        SOFT, objectives={"error": {"track": None, "integral": "-1000 * x"}}, controller={"weights": [1, 1000]}
+    ),
+    "a definition": changed(SOFT, definitions={"y": "1e-3 * x^2"}, constraints={"limit": {"expression": "y <= 4e-3"}}),
+}
+
+
+def offered(finding):
+    """The settings that a finding spells out, each as tables of a case."""
+    return [tomllib.loads(each) for each in re.findall(r"set ([\w.]+ = [^\s,]+)", finding)]
+
+
+@pytest.mark.parametrize("name", [None, *(pytest.param(each, marks=pytest.mark.slow) for each in RIDING)])
+def test_chatter_on_a_soft_limit_is_named_and_each_setting_calms_it(name):
+    case = RIDING.get(name, SOFT)
+    result, before = run(case)
+    assert "rides on the limit 'limit'" in result.findings[0] and len(offered(result.findings[0])) == 2
+    for setting in offered(result.findings[0]):
+        calmed, after = run(changed(case, **setting))
+        assert np.ptp(after["u"][-20:]) < 0.02 * np.ptp(before["u"][-20:]), setting
+        assert not any(each.startswith("oscillating") for each in calmed.findings)
+
+
+RAMP = {"setpoints": {"x": {"value": 0, "at": 0, "until": 20, "to": 4}}, "duration": 10}
+EFFORT = changed(LAG, setpoints={"u": 0}, objectives={"moves": {"track": "u"}})
+INVERSE = changed(
+    LAG,
+    states={"v": 0},
+    inputs={"u": {"min": None, "max": None}},
+    derivatives={"x": "v", "v": "x + u"},
+    horizon={"intervals": 2},
+)
+
+
+@pytest.mark.parametrize(
+    ("case", "scenario", "words", "remedy"),
+    [
+        (LAG, {"plant": {"k": 0.6}}, "another k", None),
+        (changed(LAG, estimator={"kind": "none"}), {"plant": {"d": 0.5}}, "another d", None),
+        (EFFORT, {}, "inputs' set points", None),
+        (LAG, RAMP, "set preview = true", {"scenarios": {"test": {"preview": True}}}),
+        (changed(LAG, inputs={"u": {"max": 0.7}}), {}, "u at its max of 0.7", {"inputs": {"u": {"max": 2}}}),
+        (changed(LAG, constraints={"cap": "x <= 0.8"}), {}, "limit 'cap' holds", {"constraints": {"cap": "x <= 2"}}),
+        (changed(LAG, controller={"weights": [1, 1e3]}), {}, "weight on error", {"controller": {"weights": [1, 1]}}),
+        (
+            changed(LAG, controller={"weights": [1, 1e-3]}),
+            {"plant": {"k": 4}, "initial": {"x": -1}, "setpoints": {"x": 0}},
+            "raise the weight on moves",
+            {"controller": {"weights": [1, 0.1]}},
+        ),
+        (INVERSE, {}, "horizon may be too short", None),
+    ],
+)
+def test_the_offered_setting_settles_the_loop(case, scenario, words, remedy):
+    case = changed(case, scenarios={"test": {"duration": 15} | scenario})
+    finding = run(case)[0].findings[0]
+    assert words in finding
+    for setting in [remedy] if remedy else offered(finding.replace(" and estimator", ", set estimator")):
+        case = changed(case, **setting)
+    assert run(case)[0].verdict == "settled"
