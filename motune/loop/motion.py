@@ -14,6 +14,7 @@ from motune.loop.shapes import FEWEST, goes_on
 from motune.model.buffered import Buffered
 from motune.model.equations import Equations
 from motune.model.model import Model, names
+from motune.ocp.problem import Problem
 
 if TYPE_CHECKING:
     from motune.loop.simulate import Trace
@@ -44,10 +45,12 @@ def motion_of(trace: Trace, columns: Mapping[str, np.ndarray], outputs: Sequence
     direct, forcing, gain = np.zeros((len(rows), len(outputs))), np.zeros((len(rows), 0)), np.zeros((len(outputs), 0))
     if own or scheduled:
         courses = signals | {name: columns[f"plant.{name}"] for name in scenario.plant}
-        replay = reused(_Replay, model, tuple(scenario.plant), tuple(outputs), sorted(own))
+        replay = reused(_Replay, problem, tuple(scenario.plant), tuple(outputs), sorted(own))
         direct, forcing, gain = replay(courses, own | scheduled, problem.step, problem.timing.intervals)
     forcing = forcing - forcing[-1]
     lasting = np.array([goes_on(each) for each in forcing.T], dtype=bool)
+    if not any(np.ptp(signals[name][-len(rows) // 4 :]) > 0.02 * np.ptp(signals[name]) for name in names(model.inputs)):
+        lasting &= gain.any(axis=0)  # a limit or a price that the inputs do not answer
     pushed = (forcing * lasting) @ gain.T
     references = {}
     for name, shift in zip(outputs, direct.T, strict=True):
@@ -75,17 +78,23 @@ def _beyond_control(model: Model) -> set[str]:
 
 
 class _Replay:
-    def __init__(self, model: Model, free: Sequence[str], outputs: Sequence[str], own: Sequence[str]) -> None:
-        self.model, self.equations = model, Equations(model, free)
-        self.steered = [i for i, each in enumerate(model.states) if each.name not in own]
-        rows = ca.vertcat(self.equations.f[self.steered, :], self.equations.signals(outputs))
-        self._values = Buffered(self.equations.function(rows))
-        self._slopes = self.equations.function(self.equations.explicit_jacobian(rows)[:, self.steered])
+    def __init__(self, problem: Problem, free: Sequence[str], outputs: Sequence[str], own: Sequence[str]) -> None:
+        self.model = problem.model
+        self.equations = equations = Equations(self.model, free)
+        self.steered = [i for i, each in enumerate(self.model.states) if each.name not in own]
+        rows = ca.vertcat(equations.f[self.steered, :], equations.signals(outputs))
+        self._slopes = equations.function(equations.explicit_jacobian(rows)[:, self.steered])
+        # A limit or a price that moves drives the inputs too, though it pushes no output.
+        x, z, u, *_ = equations.symbols
+        costs = equations.vector(each.integral for each in problem.all_terms if each.integral is not None)
+        prices = ca.jacobian(costs, ca.vertcat(x[self.steered, :], z, u)).nonzeros()
+        limits = equations.vector(each.expression for each in problem.constraints if not each.final)
+        self._values = Buffered(equations.function(ca.vertcat(rows, limits, *prices)))
 
     def __call__(
         self, courses: Mapping[str, np.ndarray], moving: set[str], step: float, intervals: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The outputs and the states' rates in each sample; and the gain from rates to outputs.
+        """For each sample the outputs, and the rates, limits and prices; and the gain from those to the outputs.
 
         That is C (sI − A)⁻¹ at s = j / horizon, which unlike the steady gain is finite for an integrator.
         """
@@ -99,5 +108,6 @@ class _Replay:
         slopes = np.nan_to_num(self._slopes(*point).full(), posinf=0, neginf=0)
         s = np.exp(1j / intervals) if model.discrete else 1j / (step * intervals)
         gain = slopes[count:] @ np.linalg.pinv(s * np.eye(count) - slopes[:count])
-        table = np.array(values)
-        return table[:, count:], np.nan_to_num(table[:, :count], posinf=0, neginf=0), gain
+        rates, outputs, others = np.split(np.array(values), [count, len(slopes)], axis=1)
+        forcing = np.nan_to_num(np.hstack([rates, others]), posinf=0, neginf=0)
+        return outputs, forcing, np.pad(gain, [(0, 0), (0, others.shape[1])])

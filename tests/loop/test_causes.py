@@ -47,7 +47,8 @@ def test_chatter_on_a_soft_limit_is_named_and_each_setting_calms_it(name):
 
 RAMP = {"setpoints": {"x": {"value": 0, "at": 0, "until": 20, "to": 4}}, "duration": 10}
 EFFORT = changed(LAG, setpoints={"u": 0}, objectives={"moves": {"track": "u"}})
-INVERSE = changed(
+CAPPED = changed(LAG, constraints={"cap": {"expression": "x <= 1.01"}})
+UNSTABLE = changed(
     LAG,
     states={"v": 0},
     inputs={"u": {"min": None, "max": None}},
@@ -72,7 +73,14 @@ INVERSE = changed(
             "raise the weight on moves",
             {"controller": {"weights": [1, 0.1]}},
         ),
-        (INVERSE, {}, "horizon may be too short", None),
+        (UNSTABLE, {}, "horizon may be too short", None),
+        (changed(CAPPED, controller={"kind": "lqg"}), {}, "lqg holds no constraint", None),
+        (
+            changed(CAPPED, constraints={"cap": {"penalty": 1e-4}}),
+            {},
+            "penalty",
+            {"constraints": {"cap": {"penalty": 9}}},
+        ),
     ],
 )
 def test_the_offered_setting_settles_the_loop(case, scenario, words, remedy):

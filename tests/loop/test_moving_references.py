@@ -56,6 +56,8 @@ FOLLOWS = {
     "unknown sine disturbance": (pushed("w * sin(clock)", parameters={"w": 0}), {"plant": {"w": 0.3}}),
     "ramp disturbance": (pushed("0.1 * clock"), {}),
     "measured ramp": (pushed("0"), {"plant": {"d": RAMP}, "measured": ["d"]}),
+    "in a cost": (changed(TIMED, objectives={"error": {"track": None, "integral": "(x - sin(0.6 * clock))^2"}}), {}),
+    "a price": (changed(TIMED, objectives={"error": {"track": None, "integral": "u^2 + u * sin(clock)"}}), {}),
     "square wave": (TIMED, {"setpoints": {"x": {"steps": [[3 * i, i % 2] for i in range(1, 11)]}}}),
 }
 SHARP = {"plant": {"k": 4}}
@@ -81,6 +83,7 @@ FAILS = {
         "diverged",
     ),
     "a mode out of control": (pushed("m", states={"m": 0.1}, derivatives={"m": "0.2 * m"}), {}, "diverged"),
+    "a moving limit": (changed(DISCRETE, constraints={"c": "x <= 0.7 + 0.2 * sin(0.6 * clock)"}), {}, "offset"),
     "a clock that drives nothing": (TIMED, SHARP, "oscillating"),
 }
 
@@ -117,3 +120,8 @@ def test_a_recorded_reference_or_disturbance(tmp_path, rough, interpolate):
     for scenario in ({"setpoints": {"x": signal}, "preview": True}, {"plant": {"d": signal}, "measured": ["d"]}):
         calm, sharp = (run(TIMED, changed(scenario, duration=30, plant={"k": k}))[0] for k in (1, 4))
         assert (calm.verdict, sharp.verdict) == ("settled", "oscillating"), (calm.findings, sharp.findings)
+
+
+def test_a_cost_that_grows_with_time_leaves_a_settling_time():
+    case = changed(TIMED, objectives={"error": {"integral": "clock * (x - 1)^2"}})
+    assert run(case, {"duration": 8})[0].metrics["settling_time.x"] < 2
