@@ -23,7 +23,6 @@ from motune.loop.simulate import simulate
 from motune.model.equations import Equations
 from motune.model.expression import Number
 from motune.model.model import column
-from motune.ocp.mesh import minimized_integrands
 
 
 def measure(quick: bool) -> Iterator[dict]:
@@ -72,7 +71,7 @@ def _do_mpc(experiment: Experiment, disturbance: np.ndarray) -> tuple[float, flo
 
     problem = experiment.plant.scaled()
     own, equations = problem.model, Equations(problem.model, list(experiment.scenario.plant))
-    rates = equations.vector(minimized_integrands(problem, {name: Number(v) for name, v in problem.setpoints.items()}))
+    rates = equations.vector(problem.integrands({name: Number(v) for name, v in problem.setpoints.items()}))
     limits = equations.vector(each.expression for each in problem.constraints)
     system = equations.function(equations.f, ca.dot(ca.DM(experiment.weights), rates), limits)
 

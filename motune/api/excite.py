@@ -15,7 +15,8 @@ from motune.case.case import Case
 from motune.errors import InputError, Mistake, SolveError, suggest, whole_number
 from motune.files.write import create, time_series_csv
 from motune.identification import excitation
-from motune.loop.plant import Plant, Sensors
+from motune.loop.instruments import Sensors
+from motune.loop.plant import Plant
 from motune.loop.scenario import Scenario
 from motune.model.expression import Expression, Number, names_in
 from motune.model.model import names

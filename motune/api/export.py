@@ -9,7 +9,7 @@ from typing import Any
 
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike
-from motune.api.shared.stored import Folder, chosen_tunings, output_folder, stored, usable_front
+from motune.api.shared.stored import Folder, chosen_tunings, noting_outdated, output_folder, stored, usable_front
 from motune.case.case import Case
 from motune.errors import InputError, Mistake, one_of
 from motune.exporters.summary import exported
@@ -36,6 +36,7 @@ def export(
     """
     target = one_of("--to", to, list(EXPORTS))
     case, folder = load(case), output_folder(out)
+    case = noting_outdated(case, front, folder)
     case.require_transition()
     if not case.problem.objectives:
         raise InputError(Mistake("objectives", "there are none to weigh. Add two or more", file=case.source))

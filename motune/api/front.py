@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike, front_options
 from motune.api.shared.saving import save_front
-from motune.api.shared.stored import Folder, current_front, output_folder, require_fresh
+from motune.api.shared.stored import Folder, current_front, output_folder, require_fresh, stored
 from motune.case.case import Case
 from motune.case.heading import heading
 from motune.case.tuned import at_operating_point
@@ -74,5 +75,8 @@ def needed_front(
     """The front given or stored, else a new one; and the files that were written for it."""
     if found := current_front(case, given, folder):
         return found, ()
-    made = front(case, out=folder, plots=plots, progress=progress)
+    asked: dict[str, Any] = {}
+    if outdated := given or stored(Front, folder, "front.json"):  # made again as it was asked for
+        asked = outdated.options | {"operating_point": outdated.operating_point and outdated.operating_point.id}
+    made = front(case, **asked, out=folder, plots=plots, progress=progress)
     return made, made.files

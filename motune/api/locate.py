@@ -8,7 +8,7 @@ from motune.api.front import needed_front
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike, several_weights
 from motune.api.shared.saving import saved
-from motune.api.shared.stored import Folder, output_folder
+from motune.api.shared.stored import Folder, noting_outdated, output_folder
 from motune.case.heading import heading
 from motune.fronts.choice import place_of
 from motune.fronts.revisit import Revisit
@@ -27,6 +27,7 @@ def locate(
 ) -> Location:
     """Where weights (one set, or a list of sets) land on the front. If there is no front yet, it is computed."""
     case, folder = load(case), output_folder(out)
+    case = noting_outdated(case, front, folder)
     asked = several_weights(weights, case.problem.objective_names)
     front, made = needed_front(case, front, folder, plots, progress)
     revisit = Revisit(case, front)
@@ -36,7 +37,7 @@ def locate(
         utopia=front.utopia,
         places=tuple(places),
         knee=front.point(front.knee) if front.knee else None,
-        notices=tuple(dict.fromkeys(revisit.notices)),
+        notices=tuple(dict.fromkeys([*case.notices, *revisit.notices])),
     )
     if not folder:
         return location

@@ -10,7 +10,7 @@ from motune.api.front import needed_front
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike
 from motune.api.shared.saving import saved_search
-from motune.api.shared.stored import Folder, chosen_tunings, output_folder, usable_front
+from motune.api.shared.stored import Folder, chosen_tunings, noting_outdated, output_folder, usable_front
 from motune.case import schema
 from motune.case.case import Case
 from motune.case.experiments import chosen_scenarios, require_closed_loop
@@ -53,6 +53,7 @@ def search(
     weights fixed. Runs already saved in `out` are reused unless `fresh`.
     """
     case, folder = load(case), output_folder(out)
+    case = noting_outdated(case, front, folder)
     require_closed_loop(case)
     table = _table(case, weights is not None, population=population, generations=generations, seeds=seeds)
     seed = whole_number("--seed", seed, 0, 2**31)

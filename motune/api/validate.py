@@ -12,7 +12,7 @@ from motune.api.front import needed_front
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike
 from motune.api.shared.saving import save_validation
-from motune.api.shared.stored import Folder, chosen_tunings, output_folder, usable_front
+from motune.api.shared.stored import Folder, chosen_tunings, noting_outdated, output_folder, usable_front
 from motune.case.case import Case
 from motune.case.experiments import chosen_scenarios, require_closed_loop
 from motune.errors import InputError, one_of, whole_number
@@ -52,6 +52,7 @@ def validate(
     candidate's, in the scenario `reference` if one is named. Runs already saved in `out` are reused unless `fresh`.
     """
     case, folder = load(case), output_folder(out)
+    case = noting_outdated(case, front, folder)
     require_closed_loop(case)
     names = chosen_scenarios(case, scenarios)
     chosen_scenarios(case, [reference] if reference else [], "--reference")

@@ -15,7 +15,8 @@ from motune.case.attachments import Attachments
 from motune.case.build.model import build_model
 from motune.case.build.problem import build_problem, build_steady, check_problem, transition_mistakes
 from motune.case.build.scenario import Scenarios
-from motune.case.fingerprint import fingerprint
+from motune.case.build.variants import Variant, variant_of
+from motune.case.fingerprint import fingerprint, mixes_moments
 from motune.case.identified import controller_models, identified_tables
 from motune.case.scope import Scope
 from motune.case.shape import check_shape, plain
@@ -44,6 +45,8 @@ class Case:
     pending_start: bool
     fingerprint: str
     steady_fingerprint: str
+    former_fingerprint: str  # of the results that paired its inputs with the wrong states, if any can have
+    variants: Mapping[str, Variant]  # by scenario
     notices: tuple[str, ...]
     document: Document = field(compare=False)
     attachments: Attachments = field(compare=False)
@@ -65,6 +68,10 @@ class Case:
                 table = table[part]
             table[last] = value
         return _checked(replace(self.document, content=content), self.name, self.source, self.attachments)
+
+    def with_parameters(self, values: Mapping[str, float]) -> Case:
+        """As if these values stood in [parameters]."""
+        return _checked(self.document, self.name, self.source, self.attachments, values)
 
     def require_transition(self) -> None:
         with self.located():
@@ -113,26 +120,33 @@ def _located(document: Document, label: str) -> Iterator[None]:
         raise InputError(*sorted(placed, key=lambda each: each.line or 0)) from None
 
 
-def _checked(document: Document, name: str, label: str, files: Attachments) -> Case:
+def _checked(
+    document: Document, name: str, label: str, files: Attachments, values: Mapping[str, float] | None = None
+) -> Case:
     with _located(document, label):
         content = _with_named_model(document.content, files)
         file, mistakes, dropped = check_shape(content)
         lost = [each.key for each in document.mistakes]
         mistakes = [each for each in mistakes if each.key not in lost]
         scope = Scope([*document.mistakes, *mistakes], lost + dropped)
-        model, keys = build_model(file, scope)
+        model, keys = build_model(file, scope, values)
         problem, pending = build_problem(file, model, scope)
         steady = build_steady(file, problem, scope)
         scenarios = Scenarios(file, problem, files, scope).all()
         scope.check()
         check_problem(problem, keys, scope)
+        variants = {
+            n: variant_of(each, model, [o for o in scenarios if o != n], scope) for n, each in scenarios.items()
+        }
         learned = controller_models(file, problem, scenarios, files, scope)
         scope.check()
     notices = tuple(dict.fromkeys(files.notices))
     steady_start = file.start == "steady"
     parts = problem, steady, scenarios, learned, tuple(pending), steady_start
-    prints = fingerprint(problem, pending, steady_start), fingerprint(steady, pending, steady_start)
-    return Case(name, file.title or name, label, file, *parts, *prints, notices, document, files)
+    former = fingerprint(problem, pending, steady_start)
+    own = fingerprint(problem, pending, steady_start, "inputs act at the start") if mixes_moments(problem) else former
+    prints = own, fingerprint(steady, pending, steady_start), former
+    return Case(name, file.title or name, label, file, *parts, *prints, variants, notices, document, files)
 
 
 def _with_named_model(content: dict[str, Any], files: Attachments) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from motune import limits
 from motune.case.case import Case
-from motune.case.tuned import Tuned, problem_of
+from motune.case.tuned import Tuned, problem_of, settled
 from motune.errors import InputError, Mistake, SolveError, suggest
 from motune.loop.assemble import Assembly, Experiment, cost_differences
 
@@ -36,17 +36,39 @@ def chosen_scenarios(case: Case, asked: str | Sequence[str], option: str = "--sc
 
 def experiment_of(case: Case, tuned: Tuned, scenario: str, kind: str | None = None) -> Experiment:
     """A tuning's settings change the controller alone: the plant, and how it is judged, stay the case's own."""
-    own = tuned.case.scenarios[scenario]
+    true, believed = _side(case, scenario, "plant"), _side(tuned.case, scenario, "model")
+    own = believed.scenarios[scenario]
     controller = own.controller.overridden({"kind": kind} if kind else {})
-    stated = replace(case.scenarios[scenario], controller=controller, estimator=own.estimator, model=own.model)
-    learned = tuned.case.learned.get(controller.model)
-    return Experiment(
-        problem_of(case, tuned.tuning),
-        tuned.problem,
-        stated,
-        tuned.tuning.weights,
-        learned=learned,
-        promised=tuned.tuning.trajectory,
+    # Set points and changed limits are the controller's, and the plant is judged by the same.
+    leading = believed if believed is not tuned.case else true
+    stated = replace(leading.scenarios[scenario], controller=controller, estimator=own.estimator, model=own.model)
+    plant, controlled = problem_of(true, tuned.tuning), problem_of(believed, tuned.tuning)
+    if true is not case or believed is not tuned.case:
+        wanted = problem_of(leading, tuned.tuning).setpoints
+        plant, controlled = replace(plant, setpoints=wanted), replace(controlled, setpoints=wanted)
+    promised = tuned.tuning.trajectory if believed is tuned.case else {}
+    learned = believed.learned.get(controller.model)
+    return Experiment(plant, controlled, stated, tuned.tuning.weights, learned=learned, promised=promised)
+
+
+def _side(case: Case, scenario: str, side: str) -> Case:
+    """The case as the plant or the model of a scenario has it. It starts where the case does."""
+    if not (values := getattr(case.variants[scenario], side)):
+        return case
+    key, found = f"scenarios.{scenario}.{side}", case.with_parameters(values)
+    if found.problem.model.signals != case.problem.model.signals:
+        with case.located():
+            raise InputError(
+                Mistake(key, f"{', '.join(values)} would change which signals exist. Make that a case of its own")
+            )
+    start = {name: each.initial for name, each in case.problem.model.by_name.items()}
+    # The plant cannot move the set points that are left to the model's steady state.
+    kept = {name: case.problem.setpoints[name] for name in found.pending_setpoints} if side == "plant" else {}
+    problem = replace(
+        found.problem, model=found.problem.model.starting_at(start), setpoints={**found.problem.setpoints, **kept}
+    )
+    return settled(
+        replace(found, problem=problem, pending_start=False, pending_setpoints=() if kept else found.pending_setpoints)
     )
 
 

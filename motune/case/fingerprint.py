@@ -12,7 +12,8 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
-from motune.model.expression import Call, Chain, Name, Number, to_text
+from motune.model.expression import ZERO, Call, Chain, Name, Number, to_text
+from motune.model.timing import split_by_moment
 from motune.ocp.problem import Problem
 
 _IGNORED = ("unit", "definition_units", "scale")
@@ -20,6 +21,20 @@ _IGNORED = ("unit", "definition_units", "scale")
 
 def fingerprint(problem: Problem, *more: Any) -> str:
     return hashlib.sha256(json.dumps(_plain([problem, *more]), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def mixes_moments(problem: Problem) -> bool:
+    """Whether a term or a limit reads an input together with a state, so that it matters which state that is.
+
+    The first release took the state at the step's end. Its fingerprint of such a problem must not pass for today's.
+    """
+    if not problem.horizon:
+        return False
+    read = [each.expression for each in problem.bounds_as_constraints().constraints if not each.final]
+    if problem.sums_over_nodes:
+        integrands = problem.integrands(dict.fromkeys(problem.tracked, ZERO))
+        read += [split_by_moment(problem.model, each)[0] for each in integrands]
+    return any(problem.model.reads_input(each) and problem.model.reads_state(each) for each in read)
 
 
 def _plain(value: Any) -> Any:

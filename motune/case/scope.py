@@ -42,6 +42,7 @@ class Scope:
         self.context = Context({})
         self.kinds: dict[str, str] = {}  # every name, with the table that declares it
         self.parameters: dict[str, float] = {}
+        self.evaluated: dict[str, Expression] = {}  # by key: the expressions of parameters that became numbers
         self._lost_names = {_INDEXED.sub(r"\1", key.split(".")[1]) for key in self._excused if "." in key}
         self._lost_table = any("." not in key and key in _DECLARING for key in self._excused)
 
@@ -180,6 +181,7 @@ class Scope:
             self.fail(key, f"'{moving[0]}' is in [{self.kinds[moving[0]]}], but only parameters may stand here")
         if moving or len(self.mistakes) > before:
             return math.nan
+        self.evaluated[key] = expression
         if not before and (fault := undefined_part(expression, self.parameters)):
             self.fail(key, f"{fault}. It must be a finite number")
         return numeric_value(expression, self.parameters)

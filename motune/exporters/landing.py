@@ -13,7 +13,6 @@ from motune.exporters.conventions import Convention, last_node_share
 from motune.exporters.cost import weighted_terms
 from motune.model.expression import Expression, Name, Number, times
 from motune.model.model import column
-from motune.ocp.mesh import integrand
 from motune.ocp.pieces import TERMINAL
 from motune.ocp.problem import Problem, Terms
 from motune.ocp.tradeoff import Tradeoff
@@ -81,7 +80,7 @@ class Landing:
         problem, count = self.whole.problem, rest.intervals
         terms = weighted_terms(problem, self.weights.tolist())
         setpoints: dict[str, Expression] = {name: Number(value) for name, value in problem.setpoints.items()}
-        each_node = _node(rest, integrand(terms, setpoints), convention.algebraics_at == "start")
+        each_node = _node(rest, terms.integrand(setpoints), convention.algebraics_at == "start")
         if convention.states_at == "end":
             return [Block(each_node, side_by_side(count, rest.x[1:], rest.z, rest.u))]
         last = Terms(
@@ -90,7 +89,7 @@ class Landing:
         )
         return [
             Block(each_node, side_by_side(count, rest.x[:-1], rest.z, rest.u)),
-            Block(_node(rest, integrand(last, setpoints), False), side_by_side(1, rest.x[-1], rest.z[-1], rest.u[-1])),
+            Block(_node(rest, last.integrand(setpoints), False), side_by_side(1, rest.x[-1], rest.z[-1], rest.u[-1])),
         ]
 
 

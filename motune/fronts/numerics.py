@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from motune import limits
+from motune.fronts.audit import TOLERANCE, Discrepancy
 from motune.model.scaling import refitted_scales
-from motune.ocp.mesh import TOLERANCE, MeshError
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff
 from motune.ocp.transcription import oversize, variable_count
@@ -36,14 +36,22 @@ class Numerics:
         signals, stated = [tradeoff.read(each) for each in solutions], self._stated.model.by_name
         open_names = [name for name, each in stated.items() if each.scale is None]
         magnitudes = {name: float(np.nan_to_num(np.abs([each[name] for each in signals])).max()) for name in open_names}
-        found = refitted_scales(tradeoff.formulation.model, magnitudes) if self._rescalings < _RESCALINGS else {}
+        found = refitted_scales(tradeoff.formulation.model, magnitudes)
+        # An objective's first estimate is made at the start, which need not be where its terms are read.
+        sizes = np.min([tradeoff.formulation.cost_sizes_near(each.point.variables) for each in solutions], axis=0)
+        off = np.abs(np.log10(sizes / tradeoff.sizes)) > 4
+        found = found or {
+            f"objective.{n}": float(size) for n, size, far in zip(tradeoff.names, sizes, off, strict=True) if far
+        }
+        found = found if self._rescalings < _RESCALINGS else {}
         self.scales, self._rescalings = self.scales | found, self._rescalings + bool(found)
         return bool(found)
 
-    def refine(self, error: MeshError, tolerance: float = TOLERANCE) -> bool:
+    def refine(self, error: Discrepancy, tolerance: float = TOLERANCE) -> bool:
         if (
             not self.elements
             or self._stated.timing.elements
+            or self._stated.model.discrete
             or error.largest <= tolerance
             or self.elements >= MOST_ELEMENTS
         ):
@@ -55,19 +63,16 @@ class Numerics:
         return True
 
 
-def mesh_error(tradeoff: Tradeoff, solutions: Sequence[Solution], ranges: np.ndarray) -> MeshError:
-    errors = [tradeoff.mesh_error(each, ranges) for each in solutions]
-    return MeshError(
-        max((each.objectives for each in errors), default=0.0), max((each.states for each in errors), default=0.0)
-    )
-
-
-def mesh_warning(error: MeshError, elements: int) -> list[str]:
+def mesh_warning(error: Discrepancy, elements: int) -> list[str]:
     if error.largest <= TOLERANCE:
         return []
     remedy = f"The mesh has {elements} element(s) in each interval: raise [horizon] elements, or shorten the step."
     if math.isinf(error.largest):
         return [f"The mesh check could not integrate an interval accurately, so the values may be wrong. {remedy}"]
+    if max(error.objectives, error.states / 10) <= TOLERANCE:
+        return [
+            f"Between its collocation points a plan passes a limit by {100 * error.limits:.2g} % of its swing. {remedy}"
+        ]
     return [
         f"The mesh is coarse: accurate integration moves an objective by up to {100 * error.objectives:.2g} % of its "
         f"range, and a state by up to {100 * error.states:.2g} % of its scale. {remedy}"

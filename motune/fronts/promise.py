@@ -7,12 +7,11 @@ import numpy as np
 from motune.case.case import Case
 from motune.case.heading import heading
 from motune.errors import SolveError
-from motune.fronts.numerics import Numerics, mesh_error, mesh_warning
+from motune.fronts.audit import Audited, Discrepancy
+from motune.fronts.numerics import Numerics, mesh_warning
 from motune.fronts.points import as_point
 from motune.fronts.revisit import Revisit
 from motune.ocp.failures import explained
-from motune.ocp.mesh import MeshError
-from motune.ocp.tradeoff import Tradeoff
 from motune.pareto.anchors import Frame
 from motune.pareto.choose import at_weights
 from motune.pareto.verify import Verdict, Verifier
@@ -55,15 +54,15 @@ def promise(case: Case, weights: tuple[float, ...], front: Front | None, chosen_
 
 
 def _without_a_front(case: Case, weights: tuple[float, ...]) -> tuple[Point, Tuning, list[str]]:
-    numerics, vector, error = Numerics(case.problem), np.array(weights), MeshError(0.0, 0.0)
+    numerics, vector, error = Numerics(case.problem), np.array(weights), Discrepancy()
     while True:
-        tradeoff = Tradeoff(numerics.problem, case.file.front.starts)
+        tradeoff = Audited(numerics.problem, case.file.front.starts)
         best = at_weights(Verifier(tradeoff, Frame(0 * vector, tradeoff.sizes)), vector)
         if not best.converged:
             break
         if not numerics.rescale(tradeoff, [best]):
             size = vector @ np.maximum(np.abs(best.objectives), 1e-6 * tradeoff.sizes)
-            error = mesh_error(tradeoff, [best], size / np.maximum(vector, 1e-30))
+            error = tradeoff.discrepancy(best, size / np.maximum(vector, 1e-30))
             if not numerics.refine(error, _MESH_TOLERANCE):
                 break
     signals = tradeoff.read(best) if best.converged else None

@@ -9,9 +9,9 @@ import numpy as np
 
 from motune.case.case import Case
 from motune.case.tuned import at_operating_point
-from motune.fronts.numerics import mesh_error, mesh_warning
+from motune.fronts.audit import Audited, audit_ranges, audited
+from motune.fronts.numerics import mesh_warning
 from motune.fronts.points import as_point, as_solution
-from motune.ocp.tradeoff import Tradeoff
 from motune.pareto import choose
 from motune.pareto.anchors import Frame
 from motune.pareto.problem import Solution
@@ -23,18 +23,21 @@ class Revisit:
     def __init__(self, case: Case, front: Front) -> None:
         problem = at_operating_point(case.problem, front.operating_point).with_scales(front.scales)
         self.front, self.notices = front, list[str]()
-        self.tradeoff = Tradeoff(
+        self.tradeoff = Audited(
             problem.with_elements(front.mesh.elements) if front.mesh else problem, front.options.get("starts")
         )
         known = [as_solution(self.tradeoff, each) for each in front.points if each.objectives]
         self.verifier = Verifier(self.tradeoff, Frame(front.signs * front.utopia, np.array(front.ranges)), known)
+        self.verifier.wary = True
 
     def point(self, name: str, solution: Solution) -> Point:
-        if solution.converged and self.front.mesh:
-            error = mesh_error(self.tradeoff, [solution], np.array(self.front.ranges))
-            self.notices += mesh_warning(error, self.front.mesh.elements)
+        verdict = self.verifier.judge(solution)
+        if solution.converged:
+            error = self.tradeoff.discrepancy(solution, audit_ranges(self.verifier.frame))
+            self.notices += mesh_warning(error, self.front.mesh.elements) if self.front.mesh else []
+            verdict = audited(verdict, error)
         signals = self.tradeoff.read(solution) if solution.converged else None
-        return as_point(name, self.tradeoff, solution, self.verifier.judge(solution), signals)
+        return as_point(name, self.tradeoff, solution, verdict, signals)
 
     def at(self, weights: Sequence[float]) -> Point:
         solution = replace(choose.at_weights(self.verifier, np.array(weights)), weights=np.array(weights))

@@ -10,30 +10,27 @@ import numpy as np
 
 from motune.case.case import Case
 from motune.case.heading import described_signals
-from motune.fronts.numerics import Numerics, mesh_error, mesh_warning
+from motune.fronts.audit import Audited, Discrepancy, audit_ranges, audited, worst
+from motune.fronts.conflict import checked_anchors, switches, why_one_point
+from motune.fronts.numerics import Numerics, mesh_warning
 from motune.fronts.points import as_point, signs
-from motune.ocp.failures import explained
-from motune.ocp.mesh import MeshError
+from motune.ocp.failures import explained, roughness
 from motune.ocp.problem import Problem
-from motune.ocp.tradeoff import Tradeoff
 from motune.pareto import indicators
-from motune.pareto.anchors import Anchors, NoAnchorError, find_anchors
+from motune.pareto.anchors import Anchors, NoAnchorError
 from motune.pareto.choose import knee
 from motune.pareto.front import Fronts, trace_fronts
 from motune.pareto.problem import Solution
 from motune.progress import Progress
 from motune.results.front import Front, Indicators, Mesh, Point, evenness
 
-_MESH_CHECKED = 8  # points besides the anchors
-
 
 @dataclass(frozen=True)
 class _Traced:
-    tradeoff: Tradeoff
+    tradeoff: Audited
     fronts: Fronts
     numerics: Numerics
-    error: MeshError
-    checked: list[Solution]
+    errors: dict[Solution, Discrepancy]  # of every point that may be optimal
 
 
 def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _Traced:
@@ -41,35 +38,32 @@ def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _T
     numerics = Numerics(problem)
     while True:
         progress("anchors", 0, 1)
-        tradeoff = Tradeoff(numerics.problem, options["starts"])
+        tradeoff = Audited(numerics.problem, options["starts"])
         try:
-            anchors = find_anchors(tradeoff)
+            anchors = checked_anchors(tradeoff)
         except NoAnchorError as failure:
             raise explained(numerics.problem, failure, tradeoff.read(failure.solution)) from None
         if numerics.rescale(tradeoff, anchors.solutions):
             continue
-        first = mesh_error(tradeoff, anchors.solutions, _mesh_ranges(anchors))
-        if numerics.refine(first):
+        if numerics.refine(worst(tradeoff.discrepancy(each, _ranges(anchors)) for each in anchors.solutions)):
             continue
         fronts = trace_fronts(tradeoff, anchors, options["methods"], options["points"], progress)
-        progress("checking the mesh", 0, 1)
-        best = fronts.points[min(fronts.points, key=evenness)]
-        inner = [each.solution for each in best if each.subproblem and each.solution.converged]
-        checked = [
-            inner[i] for i in sorted(set(np.linspace(0, len(inner) - 1, min(len(inner), _MESH_CHECKED), dtype=int)))
+        optimal = [
+            p for each in fronts.points.values() for p in each if p.verdict.status in ("verified", "unreachable")
         ]
-        replaced = [each for each in fronts.anchors.solutions if each not in anchors.solutions]
-        then = mesh_error(tradeoff, checked + replaced, _mesh_ranges(fronts.anchors))
-        error = MeshError(max(first.objectives, then.objectives), max(first.states, then.states))
-        if not numerics.refine(error):
-            return _Traced(tradeoff, fronts, numerics, error, [*fronts.anchors.solutions, *checked])
+        errors, ranges = {}, _ranges(fronts.anchors)
+        for done, point in enumerate(optimal, 1):
+            errors[point.solution] = tradeoff.discrepancy(point.solution, ranges)
+            point.verdict = audited(point.verdict, errors[point.solution])
+            progress("simulating the points", done, len(optimal))
+        if not numerics.refine(worst(errors.values())):
+            return _Traced(tradeoff, fronts, numerics, errors)
 
 
-def _mesh_ranges(anchors: Anchors) -> np.ndarray:
+def _ranges(anchors: Anchors) -> np.ndarray:
     """An objective that does not vary has no range, and is measured against its size."""
-    return np.where(
-        anchors.constant, np.maximum(np.abs(anchors.frame.utopia), anchors.frame.ranges), anchors.frame.ranges
-    )
+    ranges = audit_ranges(anchors.frame)
+    return np.where(anchors.constant, np.maximum(np.abs(anchors.frame.utopia), ranges), ranges)
 
 
 def traced_front(
@@ -93,7 +87,7 @@ def traced_front(
                 "duplicate_of": twin,
             }
             fronts[method].append(as_point(name, tradeoff, each.solution, each.verdict, signals.get(name), **more))
-            checked += [name] * (each.solution in traced.checked)
+            checked += [name] * (each.solution in traced.errors)
 
     def normalized(points: Sequence[Point]) -> np.ndarray:
         return anchors.frame.normalized(sign * np.reshape([each.objectives for each in points], (-1, len(sign))))
@@ -102,8 +96,8 @@ def traced_front(
         each for each in fronts[min(fronts, key=evenness)] if each.status == "verified" and not each.duplicate_of
     ]
     bend = knee(normalized(verified))
-    elements = traced.numerics.elements or 0
-    errors = {"objective_error": traced.error.objectives, "state_error": traced.error.states}
+    elements, error = traced.numerics.elements or 0, worst(traced.errors.values())
+    errors = {"objective_error": error.objectives, "state_error": error.states}
     result = Front(
         **heading,
         anchors=(sign * anchors.values + 0.0).tolist(),
@@ -127,7 +121,11 @@ def traced_front(
         scales=traced.numerics.scales,
         signals=tuple(described_signals(problem)),
         fronts={method: tuple(points) for method, points in fronts.items()},
-        notices=(*case.notices, *_notices(traced, problem), *mesh_warning(traced.error, elements)),
+        notices=(
+            *case.notices,
+            *_notices(traced, problem),
+            *(mesh_warning(error, elements) if elements and not problem.model.discrete else ()),
+        ),
     )
     return result, signals
 
@@ -155,10 +153,14 @@ def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
     anchors, names, used = traced.fronts.anchors, traced.tradeoff.names, traced.tradeoff.formulation.problem
     kept = anchors.independent()
     if len(kept) < 2:
-        yield (
-            f"The objectives {' and '.join(names)} do not conflict: they share one best point, "
-            "so all weights give it and there is no trade-off to tune."
-        )
+        yield why_one_point(stated)
+    elif switch := switches(stated, of_inputs=True):
+        yield f"Better points may exist. {switch}"
+    verdicts = [point.verdict.status for each in traced.fronts.points.values() for point in each]
+    if "failed" in verdicts and (rough := roughness(stated)):
+        yield f"Some points failed. {rough}"
+    if passing := traced.fronts.passing:
+        yield f"{passing} line(s) of the grid pass by the front, with no feasible point on them, and are left out."
     for i in sorted(set(range(len(names))) - set(kept)) if len(kept) > 1 else ():
         partners = " and ".join(
             names[j] for j in range(len(names)) if j != i and (j in anchors.sharing(i) or i in anchors.sharing(j))

@@ -194,7 +194,13 @@ class Assembly:
         if not belief.model.inputs:
             return Controller()
         terminal = settings.terminal == "riccati"
-        solvers = reused(Solvers, controller_problem(belief.problem, settings), belief.free, terminal)
+        solvers = reused(
+            Solvers,
+            controller_problem(belief.problem, settings),
+            belief.free,
+            terminal,
+            self.experiment.scenario.preview,
+        )
         aim = None
         if settings.needs_target:
             chosen = (

@@ -1,61 +1,24 @@
-"""The simulated plant with its sensors and actuators. It shares equations with the controller, but no mesh."""
+"""The simulated plant in one scenario, with one seed's draws."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from motune.errors import SolveError
+from motune.loop.dynamics import Dynamics, Passed, Steps
 from motune.loop.reuse import reused
-from motune.loop.scenario import Fault, Scenario
-from motune.loop.signals import Course, Signal, stream
-from motune.model.buffered import Buffered
-from motune.model.equations import Equations, flat
-from motune.model.expression import Name, minus
-from motune.model.integrate import SAMPLES, Integrator
-from motune.model.model import column, names
-from motune.ocp.mesh import minimized_integrands
-from motune.ocp.pieces import Costs
+from motune.loop.scenario import Scenario
+from motune.loop.signals import Course, Delayed, Signal, stream
+from motune.model.model import SAMPLE, column, names
+from motune.model.timing import SAME_TIME, shares_of_step
 from motune.ocp.problem import Constraint, Problem
 
 _BLOWN_UP = 1e7  # times a variable's scale
-_FRACTIONS = np.linspace(0, 1, SAMPLES + 1)[:, None]
-_SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
-
-
-class PlantModel:
-    """The compiled plant. Its free parameters are the scenario's, then the tracked signals' set points."""
-
-    def __init__(self, problem: Problem, varied: Sequence[str]) -> None:
-        self.problem = problem = problem.scaled()
-        wanted = {name: Name(f"{name} set point") for name in problem.tracked}
-        model = problem.model.with_parameters({wanted[name].name: problem.setpoints[name] for name in wanted})
-        self.equations = equations = Equations(model, [*varied, *(each.name for each in wanted.values())])
-        self.integrator = Integrator(equations, minimized_integrands(problem, dict(wanted)))
-        self.signals = Buffered(equations.function(equations.signals(model.signals)))
-        self.constraints = [each for each in problem.bounds_as_constraints().constraints if not each.final]
-        limits = equations.vector(each.expression for each in self.constraints)
-        self.equalities = np.array([each.equality for each in self.constraints], dtype=bool)
-        self.finals = [each for each in problem.constraints if each.final]
-        finals = equations.vector(each.expression for each in self.finals)
-        self.final_sizes, self.final_values = equations.row_sizes(finals), equations.function(finals)
-        self.constraint_sizes = equations.row_sizes(limits)
-        self.signal_scales = dict(
-            zip(model.signals, equations.row_sizes(equations.signals(model.signals)), strict=True)
-        )
-        self.blown_up = _BLOWN_UP * column((*model.states, *model.inputs), "scale")
-        errors = equations.vector(minus(Name(name), each) for name, each in wanted.items())
-        watch = ca.Function("watch", [ca.vertcat(*equations.symbols)], [ca.densify(errors), ca.densify(limits)])
-        self.watch = Buffered(watch.map(SAMPLES + 1))
-        costs = Costs(replace(problem, model=model), equations)
-        self.at_end = [costs.written("final"), costs.written("value")]
-        self.move_shares = np.array([costs.shares("moves", name)[:-2] for name in names(model.inputs)]).reshape(
-            len(model.inputs), len(problem.objectives)
-        )
 
 
 class Miss(NamedTuple):
@@ -65,14 +28,6 @@ class Miss(NamedTuple):
     amount: float  # the largest violation
     value: float  # of its expression at the sample's end; negative while there is room
     size: float
-
-
-def _price(constraints: Sequence[Constraint], amounts: np.ndarray) -> float:
-    return sum(
-        c.penalty * each + c.quadratic_penalty * each**2
-        for c, each in zip(constraints, amounts, strict=True)
-        if c.priced
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,25 +42,46 @@ class Tally:
 
 
 class Plant:
-    def __init__(self, problem: Problem, scenario: Scenario, seed: int, steps: int) -> None:
-        self.scenario, self.step = scenario, problem.step
-        self.configure(problem)
-        model, duration = self.model.problem.model, steps * self.step
+    def __init__(
+        self,
+        problem: Problem,
+        scenario: Scenario,
+        seed: int,
+        steps: int,
+        tolerance: float = 1e-9,
+        design: Mapping[str, float] | None = None,
+    ) -> None:
+        """`design` gives the time-invariant variables other values than their initial ones."""
+        designed = replace(problem, model=problem.model.starting_at(design)) if design else problem
+        self.scenario, self.step, self.steps, self._tolerance = scenario, designed.step, steps, tolerance
+        model, duration, slack = designed.model, steps * self.step, SAME_TIME * self.step
+        nominal = model.parameter_values() | {name: each.initial for name, each in model.by_name.items()}
 
         def drawn(kind: str, signals: Mapping[str, Signal], nominal: Mapping[str, float]) -> dict[str, Course]:
             return {n: each.draw(nominal[n], stream(seed, kind, n), self.step, duration) for n, each in signals.items()}
 
-        self.parameters = drawn("plant", scenario.plant, model.parameter_values() if scenario.plant else {})
-        self.setpoints = drawn(
-            "setpoint", dict.fromkeys(problem.setpoints, Signal()) | dict(scenario.setpoints), problem.setpoints
-        )
-        self._courses = [*self.parameters.values(), *(self.setpoints[name] for name in problem.tracked)]
-        start = {name: each.initial for name, each in model.by_name.items()}
-        start |= {
-            name: each.at(0)
-            for name, each in drawn("initial", {n: s for n, s in scenario.initial.items() if s.random}, start).items()
-        }
+        def course(times: list[float], values: list[float]) -> Course:
+            return Course(times, values, [0.0], self.step, -np.inf, np.inf, slack)
+
+        self.parameters = drawn("plant", scenario.plant, nominal)
+        wanted = dict.fromkeys(problem.setpoints, Signal()) | dict(scenario.setpoints)
+        self.setpoints = drawn("setpoint", wanted, problem.setpoints)
+        in_dead_times = model.depends_on(*(each.time for each in model.delays.values()))
+        self._fixed = {name: each.at(0) for name, each in self.parameters.items() if name in in_dead_times}
+        self.configure(problem)
+        starts = drawn("initial", {name: each for name, each in scenario.initial.items() if each.random}, nominal)
+        start = nominal | {name: each.at(0) for name, each in starts.items()}
         self.x, self.z, self.u, self._v = (np.array([start[name] for name in names(group)]) for group in model.groups)
+        # What the dead times read: the inputs so far, and the parameters.
+        self._applied = {name: course([0.0], [start[name]]) for name in names(model.inputs)}
+        sources = {name: course([0.0], [value]) for name, value in start.items()} | self.parameters | self._applied
+        self.courses: dict[str, Course | Delayed] = dict(self.parameters)
+        for name, time in self.model.problem.model.dead_times.items():
+            signal = model.delays[name].signal
+            self.courses[name] = Delayed(sources[signal], time, start[signal])
+        if SAMPLE in model.parameters:
+            self.courses[SAMPLE] = course([-duration, 2 * duration], [-steps, 2.0 * steps])
+        self._tracked = [self.setpoints[name] for name in problem.tracked]
         self._noises = {
             names(model.states).index(n): (size, stream(seed, "process", n))
             for n, size in scenario.process_noise.items()
@@ -113,13 +89,49 @@ class Plant:
         self.sample = 0
 
     def configure(self, problem: Problem) -> None:
-        self.model = reused(PlantModel, problem, tuple(self.scenario.plant))
+        problem = replace(problem, model=problem.model.with_parameters(self._fixed))
+        self.model = reused(Dynamics, problem, tuple(self.scenario.plant), self._tolerance)
+        self._blown_up = _BLOWN_UP * column(
+            (*self.model.problem.model.states, *self.model.problem.model.inputs), "scale"
+        )
 
-    def _free(self, time: float, before: bool = False) -> np.ndarray:
-        return np.array([each.at(time, before=before) for each in self._courses])
+    def free(self, time: float, before: bool = False) -> np.ndarray:
+        """The free parameters of `Dynamics`. A set point's step at the very end of the run can have no answer."""
+        ended = before or time > (self.steps - 1e3 * SAME_TIME) * self.step
+        own = [each.at(time, before=before) for each in self.courses.values()]
+        return np.array([*own, *(each.at(time, before=ended) for each in self._tracked)])
+
+    def breaks(self, sample: int) -> list[float]:
+        """The times inside a step at which a signal jumps or bends."""
+        start, end = sample * self.step, (sample + 1) * self.step
+        courses = () if self.model.problem.model.discrete else (*self.courses.values(), *self._tracked)
+        inside = shares_of_step(time / self.step for each in courses for time in each.breaks(start, end))
+        return [start + share * self.step for share in inside]
+
+    def schedule(self, samples: Sequence[int]) -> Steps:
+        cuts, discrete = (
+            [[k * self.step, *self.breaks(k), (k + 1) * self.step] for k in samples],
+            self.model.problem.model.discrete,
+        )
+        times = np.array([[each[0]] * (max(map(len, cuts)) - len(each)) + each for each in cuts])
+        first = np.array([[self.free(time) for time in each[:-1]] for each in times])
+        last = first if discrete else np.array([[self.free(b, b > a) for a, b in pairwise(each)] for each in times])
+        following = (
+            np.array([self.free(each[-1]) for each in cuts]) if self.model.problem.sums_over_nodes else first[:, 0]
+        )
+        return Steps(np.diff(times), first, last, following, np.equal(samples, 0))
+
+    def note(self, inputs: np.ndarray) -> None:
+        """The inputs of the next samples, for the dead times to deliver."""
+        for course, values in (
+            zip(self._applied.values(), inputs.T, strict=True) if self.model.problem.model.delays else ()
+        ):
+            for k, value in enumerate(values.tolist(), self.sample):
+                course.times.extend([k * self.step] * 2)
+                course.values.extend([course.values[-1], value])
 
     def _point(self, u: np.ndarray) -> tuple[np.ndarray, ...]:
-        p = self._free(self.sample * self.step)
+        p = self.free(self.sample * self.step)
         return self.x, self.model.equations.algebraics(self.x, self.z, u, self._v, p), u, self._v, p
 
     def signals(self, u: np.ndarray) -> np.ndarray:
@@ -128,84 +140,27 @@ class Plant:
 
     def ending(self) -> tuple[np.ndarray, list[Miss]]:
         """If the horizon ended now: what the final terms add to each objective, and how the final constraints fare."""
-        model, point = self.model, self._point(self.u)
-        values = flat(model.final_values(*point))
-        amounts = np.where([each.equality for each in model.finals], np.abs(values), np.maximum(values, 0))
-        costs = np.sum([flat(each(*point))[:-2] for each in model.at_end], axis=0) + _price(model.finals, amounts)
-        return costs, list(map(Miss, model.finals, amounts.tolist(), values, model.final_sizes))
+        costs, amounts, values = self.model.ending(*self._point(self.u))
+        return costs, list(map(Miss, self.model.finals, amounts.tolist(), values, self.model.final_sizes))
 
     def advance(self, u: np.ndarray) -> Tally:
-        """One sample, in pieces between the signals' breaks. Raises SolveError when the plant blows up."""
-        model, problem = self.model, self.model.problem
-        start, end = self.sample * self.step, (self.sample + 1) * self.step
-        breaks = (
-            set() if problem.model.discrete else {time for each in self._courses for time in each.breaks(start, end)}
-        )
-        times, x, z = [start, *sorted(breaks), end], self.x, self.z
-        travel = np.abs(u - self.u)
-        costs = travel**2 @ model.move_shares
-        absolute, squared = np.zeros((2, len(problem.tracked)))
-        largest = np.zeros(len(model.constraints))
-        for first, last in zip(times, times[1:], strict=False):
-            p = self._free(first)
-            p_end = p if problem.model.discrete else self._free(last, before=True)
-            z = model.equations.algebraics(x, z, u, self._v, p)
-            passage = model.integrator.advance(x, z, u, self._v, p, last - first, p_end)
-            along = np.empty((SAMPLES + 1, len(x) + len(z) + len(u) + len(self._v) + len(p)))
-            along[:] = np.concatenate([x, z, u, self._v, p])
-            along[1:, : len(x)], along[1:, len(x) : len(x) + len(z)] = passage.states, passage.algebraics
-            along[:, along.shape[1] - len(p) :] += _FRACTIONS * (p_end - p)
-            watched = model.watch(along)
-            errors, limits = (each.reshape(SAMPLES + 1, -1) for each in watched)
-            x, z = passage.states[-1], passage.algebraics[-1]
-            if not problem.sums_over_nodes:
-                costs += passage.integrals
-                absolute += (last - first) * _SIMPSON @ np.abs(errors)
-                squared += (last - first) * _SIMPSON @ errors**2
-                inside = np.fmax.reduce(limits[int(first == 0) :], axis=0)
-                largest = np.fmax(largest, np.where(model.equalities, 0, inside))
-        if problem.sums_over_nodes:
-            costs += self.step * model.integrator.integrands(x, z, u, self._v, p_end)
-            absolute, squared = self.step * np.abs(errors[-1]), self.step * errors[-1] ** 2
-        worst = np.fmax(largest, np.where(model.equalities, np.abs(limits[-1]), limits[-1]))
-        costs += _price(model.constraints, worst)
-        margins = zip(model.constraints, worst.tolist(), limits[-1].tolist(), model.constraint_sizes, strict=True)
-        misses = [Miss(*each) for each in margins]
-        if (np.abs(np.append(x, u)) > model.blown_up).any() or not np.isfinite(costs).all():
+        """One sample. Raises SolveError when the plant blows up."""
+        model, move = self.model, u - self.u
+        self.note(u[None])
+        rows = model.passed(self.x[None], self.z[None], u[None], move[None], self._v, self.schedule([self.sample]))
+        passed = Passed(*(each[0] for each in rows))
+        if (np.abs(np.append(passed.x, u)) > self._blown_up).any() or not np.isfinite(passed.costs).all():
             raise SolveError("a state, an input or an objective grew beyond all measure")
-        self.x, self.z, self.u, self.sample = x.copy(), z.copy(), u, self.sample + 1
+        self.x, self.z, self.u, self.sample = passed.x.copy(), passed.z.copy(), u, self.sample + 1
+        self.x += self.shake()
+        misses = map(
+            Miss, model.constraints, passed.violations.tolist(), passed.margins.tolist(), model.constraint_sizes
+        )
+        return Tally(passed.costs, passed.absolute_errors, passed.squared_errors, np.abs(move), list(misses))
+
+    def shake(self) -> np.ndarray:
+        """The next draw of the process noise."""
+        added = np.zeros(len(self.x))
         for position, (size, random) in self._noises.items():
-            self.x[position] += size * random.standard_normal()
-        return Tally(costs, absolute, squared, travel, misses)
-
-
-class Sensors:
-    def __init__(self, measured: Sequence[str], signals: Sequence[str], scenario: Scenario, seed: int) -> None:
-        self.names, self._positions = list(measured), [signals.index(name) for name in measured]
-        stated = scenario.measurements
-        self._errors = {i: (stated[n], stream(seed, "sensor", n)) for i, n in enumerate(measured) if n in stated}
-        self.last: np.ndarray | None = None
-
-    def read(self, signals: np.ndarray, faults: Mapping[str, Fault]) -> np.ndarray:
-        """NaN stands for a sensor that is known to be out."""
-        readings = signals[self._positions]
-        for i, (sensor, random) in self._errors.items():
-            readings[i] += sensor.bias + sensor.noise * random.standard_normal()
-        faulty = {self.names.index(name): fault for name, fault in faults.items() if name in self.names}
-        for i, fault in faulty.items():
-            readings[i] = fault.value if fault.mode == "fail" else (readings if self.last is None else self.last)[i]
-        self.last = readings.copy()
-        readings[[i for i, fault in faulty.items() if fault.known]] = np.nan
-        return readings
-
-
-def actuated(
-    command: np.ndarray, last: np.ndarray, inputs: Sequence[str], faults: Mapping[str, Fault]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The input that the plant gets, and the one that the controller believes it gets."""
-    actual, believed = command.copy(), command.copy()
-    for name, fault in faults.items():
-        j = inputs.index(name)
-        actual[j] = fault.value if fault.mode == "fail" else last[j]
-        believed[j] = actual[j] if fault.known else command[j]
-    return actual, believed
+            added[position] = size * random.standard_normal()
+        return added

@@ -34,6 +34,18 @@ class Signal:
         return bool(self.noise or self.between)
 
     @property
+    def constant(self) -> bool:
+        """Whether it keeps one value all through a run."""
+        return not (self.points or self.noise)
+
+    @property
+    def fixed(self) -> float | None:
+        """Its one value, if it has the same in every run."""
+        return (
+            None if self.value is None or self.random or not self.constant else min(max(self.value, self.min), self.max)
+        )
+
+    @property
     def changes(self) -> list[tuple[float, float]]:
         """When each scheduled step or ramp begins and ends."""
         return [(a[0], b[0]) for a, b in zip(self.points, self.points[1:], strict=False) if a[1] != b[1]]
@@ -87,3 +99,21 @@ class Course:
             draws = range(math.ceil((start + self.slack) / self.hold), math.ceil((end - self.slack) / self.hold))
             found += [k * self.hold for k in draws]
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class Delayed:
+    """A course, `time` later. Before that it is at its `initial` value."""
+
+    course: Course
+    time: float
+    initial: float
+
+    def at(self, time: float, *, before: bool = False, noisy: bool = True) -> float:
+        waiting = time - self.time < (self.course.slack if before else -self.course.slack)
+        return self.initial if waiting else self.course.at(time - self.time, before=before, noisy=noisy)
+
+    def breaks(self, start: float, end: float) -> list[float]:
+        inside = self.course.breaks(start - self.time, end - self.time)
+        arrival = [0.0] * (start + self.course.slack < self.time < end - self.course.slack)
+        return [each + self.time for each in (*arrival, *inside) if each >= 0]

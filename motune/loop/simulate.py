@@ -12,9 +12,12 @@ from motune.errors import SolveError
 from motune.loop.assemble import Assembly, Experiment
 from motune.loop.controllers.base import Controller, Decision, Situation
 from motune.loop.estimators.base import Estimate, Estimator
-from motune.loop.plant import Miss, Plant, Sensors, Tally, actuated
+from motune.loop.instruments import Sensors, actuated
+from motune.loop.plant import Miss, Plant, Tally
 from motune.loop.scenario import Event, Phase
+from motune.model.expression import Name
 from motune.model.model import names
+from motune.model.timing import at_start
 
 _HOPELESS = 50  # failed solves in a row after which a run is given up
 
@@ -128,7 +131,7 @@ class _Loop:
         x, parameters = belief.split(extended, known)
         wanted = [belief.own_name(name) for name in belief.problem.setpoints]
         present = plant.sample * plant.step
-        rows = self.controller.intervals if self.scenario.preview else 1
+        rows = self.controller.intervals + 1 if self.scenario.preview else 1
         ahead = np.tile(parameters, (rows, 1))
         setpoints = np.tile([plant.setpoints[name].at(present) for name in wanted], (rows, 1))
         for name in self.scenario.preview:
@@ -136,7 +139,8 @@ class _Loop:
             course = plant.parameters.get(name) or plant.setpoints[name]
             # An interval has one value: that of its middle, unless the cost or the model reads only the samples.
             on_samples = belief.problem.sums_over_nodes if name in wanted else belief.model.discrete
-            first = k + (int(name in wanted) if on_samples else 0.5)
+            late = name in wanted and not at_start(self.experiment.plant.model, Name(name))
+            first = k + (late if on_samples else 0.5)
             later = np.array([course.at((first + i) * plant.step, noisy=False) for i in range(rows)])
             table, order = (ahead, self.scenario.measured) if name in plant.parameters else (setpoints, wanted)
             if name in order:
@@ -144,7 +148,7 @@ class _Loop:
         faults = {name: fault for name, fault in phase.actuators.items() if fault.known}
         held = actuated(previous, plant.u, self.inputs, faults)[1]
         stuck = {j: float(held[j]) for j, name in enumerate(self.inputs) if name in faults}
-        return self.controller.decide(Situation(x, previous, ahead, setpoints, stuck, at_start=k == 0))
+        return self.controller.decide(Situation(x, previous, ahead, setpoints, stuck))
 
     def _record(self, k: int, acting: np.ndarray, estimate: Estimate, decision: Decision | None) -> None:
         plant, trace, now = self.plant, self.trace, float(f"{k * self.plant.step:.12g}")

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from motune.model.buffered import Buffered
 from motune.model.expression import Expression, Name
-from motune.model.model import Model, column, evaluation_order, names
+from motune.model.model import PHASE, Model, column, evaluation_order, names
 from motune.model.symbolic import evaluate
 
 
@@ -34,8 +36,9 @@ class Equations:
         self.f = self.vector(model.dynamics.values())
         self.g = self.vector(model.equations.values())
 
-    def vector(self, expressions: Iterable[Expression]) -> Any:
-        return ca.vertcat(ca.SX(0, 1), *[evaluate(each, self._values) for each in expressions])
+    def vector(self, expressions: Iterable[Expression], more: Mapping[str, Any] | None = None) -> Any:
+        values = {**self._values, **more} if more else self._values
+        return ca.vertcat(ca.SX(0, 1), *[evaluate(each, values) for each in expressions])
 
     def function(self, *outputs: Any) -> Any:
         return ca.Function("equations", self.symbols, [ca.densify(each) for each in outputs])
@@ -60,26 +63,47 @@ class Equations:
         return [x, solved if np.isfinite(solved).all() else z, u, v, self.nominal]
 
     @cached_property
-    def _algebraic_system(self) -> Any:
-        return self.function(self.g, ca.jacobian(self.g, self.symbols[1]))
+    def _algebraic_system(self) -> Buffered:
+        return Buffered(self.function(self.g, ca.jacobian(self.g, self.symbols[1]).T))
 
     def algebraics(self, x: np.ndarray, guess: np.ndarray, u: np.ndarray, v: np.ndarray, p: np.ndarray) -> np.ndarray:
         """The root of g nearest to `guess`; NaN when there is none."""
         if not guess.size:
             return guess
-        from scipy.optimize import root
 
         def system(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             residual, jacobian = self._algebraic_system(x, z, u, v, p)
-            return flat(residual), jacobian.full()
+            return residual.copy(), jacobian.reshape(len(z), -1).copy()
 
-        for start in (guess, guess + 0.1 * (np.abs(guess) + 1e-3)):  # the first may sit on a singular point
-            found = root(system, start, jac=True, tol=1e-12).x
-            residual, jacobian = system(found)
-            with np.errstate(all="ignore"):
-                if (np.abs(residual) <= 1e-9 * np.abs(jacobian) @ (np.abs(found) + np.abs(start) + 1e-9)).all():
+        def solves(z: np.ndarray, start: np.ndarray, tolerance: float) -> bool:
+            residual, jacobian = system(z)
+            return bool((np.abs(residual) <= tolerance * np.abs(jacobian) @ (np.abs(z) + np.abs(start) + 1e-9)).all())
+
+        with np.errstate(all="ignore"):
+            found, last = guess, np.inf
+            with suppress(np.linalg.LinAlgError):  # plain Newton steps are enough while they shrink fast
+                while not solves(found, guess, 1e-13):
+                    residual, jacobian = self._algebraic_system.results
+                    step = np.linalg.solve(jacobian.reshape(len(guess), -1), residual)
+                    if not np.abs(step).max() < last / 2:
+                        break
+                    found, last = found - step, np.abs(step).max()
+                else:
+                    return found
+            from scipy.optimize import root
+
+            for start in (guess, guess + 0.1 * (np.abs(guess) + 1e-3)):  # the first may sit on a singular point
+                if solves(found := root(system, start, jac=True, tol=1e-12).x, start, 1e-9):
                     return found
         return np.full_like(guess, np.nan)
+
+    def at_phase(self, p: Any, phase: float) -> Any:
+        """The free parameters, that share of the way through a step."""
+        if PHASE not in self.free:
+            return p
+        p = ca.SX(p)
+        p[self.free.index(PHASE)] = phase
+        return p
 
     def row_sizes(self, rows: Any) -> np.ndarray:
         """How much each row changes when one variable changes by its scale: the number to divide it by."""

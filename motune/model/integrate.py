@@ -24,6 +24,15 @@ _SUNDIALS = {"max_num_steps": 20_000, "disable_internal_warnings": True}
 # The explicit method is quickest on a mild plant; running out of its few steps is the sign of a stiff one.
 _ODE_METHODS = {"erk": {"max_num_steps": 25}, "cvodes": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
 _DAE_METHODS = {"idas": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
+_DORMAND_PRINCE = (
+    [1 / 5],
+    [3 / 40, 9 / 40],
+    [44 / 45, -56 / 15, 32 / 9],
+    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+    [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+)
+_ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
 _HAIR = 1e-6  # of its size: how far the integration's own error may carry the base of a root below zero
 
 
@@ -44,15 +53,60 @@ class Integrator:
         self._x_scale, self._z_scale = column(model.states, "scale"), column(model.algebraics, "scale")
         self._integrands = equations.vector(integrands)
         self._update = Buffered(equations.function(equations.f))
-        self._at_point = Buffered(equations.function(self._integrands))
         self._methods = _DAE_METHODS if model.algebraics else _ODE_METHODS
         self._options = {"reltol": tolerance, "abstol": tolerance / 100, "show_eval_warnings": False}
         self._built: dict[str, Buffered] = {}
+        self._mapped: dict[int, Buffered] = {}
         self._sizes = self._integrand_sizes()
         self._stated, self._tolerance, self._roots = integrands, tolerance, Roots(model, integrands)
 
-    def integrands(self, x: np.ndarray, z: np.ndarray, u: np.ndarray, v: np.ndarray, p: np.ndarray) -> np.ndarray:
-        return self._at_point(x, z, u, v, p)[0].copy()
+    def advance_each(
+        self,
+        x: np.ndarray,
+        z: np.ndarray,
+        u: np.ndarray,
+        v: np.ndarray,
+        p: np.ndarray,
+        lengths: np.ndarray,
+        p_end: np.ndarray,
+    ) -> Passage:
+        """Many intervals, each from its own row; the results gain that axis.
+
+        An explicit pair of fixed steps takes all of them at once, and leaves to `advance` those that it cannot resolve.
+        """
+        count, points = len(x), 1 if self.equations.model.discrete else SAMPLES
+        found = Passage(
+            *(np.zeros((count, *shape)) for shape in ((points, x.shape[1]), (points, z.shape[1]), self._sizes.shape))
+        )
+        done = np.zeros(count, dtype=bool)
+        if count > 1 and points > 1 and not z.size and not self._roots.calls:
+            if count not in self._mapped:
+                self._mapped[count] = Buffered(self._fixed_steps.map(count))
+            start = np.hstack([x / self._x_scale, np.zeros((count, len(self._sizes) + 1))])
+            ends, errors = self._mapped[count](
+                start, np.hstack([u, np.tile(v, (count, 1)), p, p_end, lengths[:, None]])
+            )
+            ends, done = ends.reshape(count, SAMPLES, -1), errors.reshape(count, -1).max(axis=1) <= 10 * self._tolerance
+            found.states[:] = ends[:, :, : x.shape[1]] * self._x_scale
+            found.integrals[:] = ends[:, -1, x.shape[1] : -1] * self._sizes * lengths[:, None]
+        for k in np.flatnonzero(~done):
+            one = self.advance(x[k], z[k], u[k], v, p[k], lengths[k], p_end[k])
+            found.states[k], found.algebraics[k], found.integrals[k] = one.states, one.algebraics, one.integrals
+        return found
+
+    @cached_property
+    def _fixed_steps(self) -> Any:
+        """One step of Dormand and Prince's pair (1980) to each reported point, with its estimate of the error."""
+        system = self._system()
+        rate, y, data = ca.Function("rate", [system["x"], system["p"]], [system["ode"]]), system["x"], system["p"]
+        slopes = [rate(y, data)]
+        for row in _DORMAND_PRINCE:
+            reached = y + ca.horzcat(*slopes) @ ca.DM(row) / SAMPLES
+            slopes.append(rate(reached, data))
+        error = ca.fabs(ca.horzcat(*slopes) @ ca.DM(_ERROR) / SAMPLES) / (1 + ca.fabs(reached))
+        steps = ca.Function("step", [y, data], [reached, ca.sum1(error)], {"cse": True}).mapaccum(SAMPLES)
+        y, data = ca.MX.sym("y", y.numel()), ca.MX.sym("data", data.numel())
+        return ca.Function("steps", [y, data], list(steps(y, ca.repmat(data, 1, SAMPLES))))
 
     def advance(
         self,
@@ -117,7 +171,7 @@ class Integrator:
             z = self.equations.algebraics(x, z, u, v, p) if np.isfinite(x).all() else z
             if not (np.isfinite(x).all() and np.isfinite(z).all()):
                 raise SolveError("the updates gave NaN or infinity")
-            return Passage(x[None], z[None], length * self.integrands(x, z, u, v, p))
+            return Passage(x[None], z[None], np.zeros(0))
         start = np.concatenate([x / self._x_scale, np.zeros(len(self._sizes)), [0.0]])
         data = np.concatenate([u, v, p, p if p_end is None else p_end, [length]])
         for method in self._methods:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from graphlib import TopologicalSorter
 
 import numpy as np
 
-from motune.model.expression import Expression, Number, names_in
+from motune.model.expression import Expression, Name, Number, names_in
 from motune.model.symbolic import numeric_value
+
+SAMPLE, PHASE = "(sample)", "(phase)"  # parameters: the number of the step, and the share of it that has passed
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,12 @@ class Variable:
     unit: str = ""
     max_move: float = math.inf  # inputs only
     reserve: int | None = None  # inputs only: held at `initial` until needed, the lowest number first
+
+
+@dataclass(frozen=True)
+class Delay:
+    signal: str  # an input or a parameter
+    time: Expression  # of parameters
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,10 @@ class Model:
     equations: Mapping[str, Expression] = field(default_factory=dict)  # g, by algebraic, in their order
     discrete: bool = False
     definition_units: Mapping[str, str] = field(default_factory=dict)
+    # Such a definition is written as its signal, which is right at rest. `model.timing` puts the dead time in.
+    delays: Mapping[str, Delay] = field(default_factory=dict)
+    taps: Mapping[str, tuple[str, int]] = field(default_factory=dict)  # parameter -> (input, samples back)
+    breaks: tuple[float, ...] = ()  # the shares of a step at which the equations jump
 
     @property
     def groups(self) -> tuple[tuple[Variable, ...], ...]:
@@ -53,6 +66,11 @@ class Model:
     def signals(self) -> list[str]:
         """Everything that has a trajectory, in the order of a result's columns."""
         return [*names(self.states), *names(self.inputs), *self.definitions, *names(self.algebraics)]
+
+    @property
+    def timed(self) -> list[str]:
+        """The parameters that time itself sets."""
+        return [*self.taps, *(name for name in (SAMPLE, PHASE) if name in self.parameters)]
 
     def unit(self, name: str) -> str:
         variable = self.by_name.get(name)
@@ -76,6 +94,46 @@ class Model:
                 pending += names_in(known[name]) if name in known else []
         return found
 
+    def reads(self, expression: Expression) -> set[str]:
+        """The states, present inputs and parameters that decide its value at one moment, through algebraics too."""
+        known = {**self.parameters, **self.definitions, **self._solved_by}
+        found: set[str] = set()
+        pending = names_in(expression)
+        while pending:
+            if (name := pending.pop()) not in found:
+                found.add(name)
+                pending += names_in(known[name]) if name in known and name not in self.dead_times else []
+        return found
+
+    def reads_input(self, expression: Expression) -> bool:
+        return not self.reads(expression).isdisjoint(names(self.inputs))
+
+    def reads_state(self, expression: Expression) -> bool:
+        return not self.reads(expression).isdisjoint([*names(self.states), *self.dead_times])
+
+    @cached_property
+    def dead_times(self) -> dict[str, float]:
+        """Of the delays that are not zero."""
+        values = self.parameter_values() if self.delays else {}
+        return {name: time for name, each in self.delays.items() if (time := numeric_value(each.time, values)) > 0}
+
+    @cached_property
+    def _solved_by(self) -> dict[str, Expression]:
+        """For each algebraic the equation that determines it, which need not be the one written beside it."""
+        rows = list(self.equations.values())
+        uses = np.array([[name in behind for name in self.equations] for behind in map(self.depends_on, rows)])
+        if not rows or uses.diagonal().all():
+            return dict(self.equations)
+        from scipy.optimize import linear_sum_assignment
+
+        return dict(zip(self.equations, (rows[i] for i in linear_sum_assignment(~uses.T)[1]), strict=True))
+
+    def with_definitions(self, written: Mapping[str, Expression]) -> Model:
+        """A parameter among them becomes a definition, and so do those written in terms of it."""
+        moved = {name: each for name, each in self.parameters.items() if self.depends_on(Name(name)) & written.keys()}
+        parameters = {name: each for name, each in self.parameters.items() if name not in moved}
+        return replace(self, parameters=parameters, definitions={**self.definitions, **moved, **written})
+
     def with_parameters(self, values: Mapping[str, float]) -> Model:
         """Parameters written in terms of the changed ones follow them. A time-invariant variable becomes one."""
         parameters = {**self.parameters, **{name: Number(float(value)) for name, value in values.items()}}
@@ -91,6 +149,11 @@ class Model:
 
     def starting_at(self, values: Mapping[str, float]) -> Model:
         return self.with_variables({name: {"initial": float(value)} for name, value in values.items()})
+
+
+def is_helper(name: str) -> bool:
+    """A name that motune made. It is no identifier, so no case can use it, and results leave it out."""
+    return " " in name or "(" in name
 
 
 def names(variables: Iterable[Variable]) -> list[str]:

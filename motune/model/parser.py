@@ -32,6 +32,7 @@ class Context:
 
     constants: Mapping[str, float] = field(default_factory=dict)
     nodes_left: int = limits.EXPRESSION_NODES
+    indexing: set[str] = field(default_factory=set)  # the constants that an index or a range has read
 
 
 def element_name(base: str, index: int) -> str:
@@ -205,6 +206,7 @@ class _Parser:
                 f"'{unknown[0]}' cannot be part of an index. Use whole numbers, the index of the key's range, "
                 "or a parameter that is a plain number"
             )
+        self.context.indexing.update(names_in(expression))
         value = numeric_value(expression, self.context.constants)
         if not (0 <= value < 1e9 and value == int(value)):
             raise ExpressionError(f"the index {to_text(expression)} is {value:g}. Make it a whole number from 0 up")

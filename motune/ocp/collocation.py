@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from motune.model.equations import Equations
-from motune.model.model import column
+from motune.model.expression import Name
+from motune.model.model import Model, column
+from motune.model.timing import SAME_TIME
 from motune.solvers.program import stack
 
 DEGREE = 3
+
+
+Point = tuple[Any, Any, Any, Any, Any]  # (x, z, u, v, p) in the model's units
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,33 +28,55 @@ class Interval:
 
     inner: Any
     residual: Any
-    points: list[tuple[Any, Any]]  # (x, z) in the model's units, the interval's end last
+    starts: list[Point]  # just after the interval's start, and after each of the model's breaks
+    points: list[Point]  # the interval's end last
     quadrature: list[float]  # each point's share of the interval
     variable: np.ndarray  # for each inner variable, its position in (x, z)
+    bounded: np.ndarray  # whether its bounds hold there
 
 
-def collocate(equations: Equations, elements: int, x: Any, u: Any, v: Any, p: Any, step: Any) -> Interval:
-    """The interval that starts at `x`. All arguments are in the model's units."""
+def element_counts(model: Model, elements: int) -> list[tuple[float, float, int]]:
+    """Each piece of a step between the model's breaks, with its share of the elements."""
+    return [(a, b, math.ceil(elements * (b - a) - 1e-6)) for a, b in pairwise((0.0, *model.breaks, 1.0))]
+
+
+def collocate(
+    equations: Equations, elements: int, x: Any, u: Any, v: Any, p: Any, step: Any, following: Any = None
+) -> Interval:
+    """The interval that starts at `x`, in the model's units. In discrete time it ends with the `following` p."""
     model = equations.model
     x_scale, z_scale = column(model.states, "scale"), column(model.algebraics, "scale")
     nx, nz = len(x_scale), len(z_scale)
     system = equations.function(equations.f, equations.g / equations.row_sizes(equations.g))
-    scaled = [(ca.SX.sym("x", nx), ca.SX.sym("z", nz)) for _ in range(1 if model.discrete else elements * DEGREE)]
-    points = [(states * x_scale, algebraics * z_scale) for states, algebraics in scaled]
-    inner = stack([each for pair in scaled for each in pair])
-    variable = np.tile(np.arange(nx + nz), len(points))
-    if model.discrete:
-        before = ca.SX.sym("z", nz)
-        following, consistent = system(x, before * z_scale, u, v, p)
-        residual = stack([consistent, scaled[0][0] - following / x_scale, system(*points[0], u, v, p)[1]])
-        return Interval(stack([before, inner]), residual, points, [1.0], np.concatenate([variable[nx:], variable]))
+    acted_on = np.array([model.reads_input(Name(each.name)) for each in model.algebraics], dtype=bool)
+    inner, rows, variable, bounded, starts, points, quadrature = (list[Any]() for _ in range(7))
 
-    slopes, _, shares = ca.collocation_coeff(ca.collocation_points(DEGREE, "radau"))
-    rows, left = [], x / x_scale
-    for first in range(0, len(points), DEGREE):
-        polynomial = ca.horzcat(left, *[states for states, _ in scaled[first : first + DEGREE]]) @ slopes
-        for j in range(DEGREE):
-            rate, consistent = system(*points[first + j], u, v, p)
-            rows += [polynomial[:, j] - (step / elements) * rate / x_scale, consistent]
-        left = scaled[first + DEGREE - 1][0]
-    return Interval(inner, stack(rows), points, (shares.full().ravel() / elements).tolist() * elements, variable)
+    def point(states: Any, parameters: Any, held: np.ndarray | bool = True) -> Point:
+        """With new algebraics, and new states unless they are given."""
+        first, symbols = (nx if states is not None else 0), ca.SX.sym("inner", nx + nz)
+        inner.append(symbols[first:, 0])
+        variable.append(np.arange(first, nx + nz))
+        bounded.append(np.append(np.ones(nx, dtype=bool), np.broadcast_to(held, nz))[first:])
+        return symbols[:nx, 0] * x_scale if states is None else states, symbols[nx:, 0] * z_scale, u, v, parameters
+
+    if model.discrete:
+        starts.append(point(x, p, acted_on))
+        points.append(point(None, p if following is None else following, ~acted_on))
+        updated, consistent = system(*starts[0])
+        rows, quadrature = [consistent, inner[-1][:nx, 0] - updated / x_scale, system(*points[0])[1]], [1.0]
+    times = ca.collocation_points(DEGREE, "radau")
+    (slopes, _, shares), left = ca.collocation_coeff(times), x / x_scale
+    for begin, end, count in () if model.discrete else element_counts(model, elements):
+        opening, length = equations.at_phase(p, begin and begin + 2 * SAME_TIME), (end - begin) / count
+        starts.append(point(x, opening, acted_on | bool(begin)))
+        rows.append(system(*starts[-1])[1])
+        for element in range(count):
+            knots = [point(None, equations.at_phase(p, begin + (element + each) * length)) for each in times]
+            polynomial = ca.horzcat(left, *[each[:nx, 0] for each in inner[-DEGREE:]]) @ slopes
+            for j, knot in enumerate(knots):
+                rate, consistent = system(*knot)
+                rows += [polynomial[:, j] - (step * length) * rate / x_scale, consistent]
+            x, left = knots[-1][0], inner[-1][:nx, 0]
+            points += knots
+            quadrature += (shares.full().ravel() * length).tolist()
+    return Interval(stack(inner), stack(rows), starts, points, quadrature, *map(np.concatenate, (variable, bounded)))

@@ -6,14 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 
 from motune import limits
+from motune.model.buffered import Buffered
 from motune.model.equations import Equations
-from motune.ocp.pieces import Costs
+from motune.ocp.pieces import Costs, Reader
 from motune.ocp.problem import Constraint, Problem
 from motune.solvers.ipopt import Ipopt
-from motune.solvers.program import Instance, Program
+from motune.solvers.program import Block, Instance, Program, stack
 
 
 class Formulation(ABC):
@@ -22,6 +24,7 @@ class Formulation(ABC):
     program: Program
     nominal: Instance  # the problem as the case states it, with every soft constraint held
     slacks: list[tuple[Constraint, float, np.ndarray]]  # each elastic constraint, its size, its slack variables
+    corners: list[tuple[Block, Reader, np.ndarray]]  # where each element's corners have their slacks
 
     def __init__(self, problem: Problem, free: Sequence[str] = ()) -> None:
         self.problem = problem.scaled()
@@ -36,6 +39,21 @@ class Formulation(ABC):
     @abstractmethod
     def read(self, variables: np.ndarray, instance: Instance) -> dict[str, np.ndarray]:
         """Every signal and time-invariant variable by name, in the model's units."""
+
+    def tightened(self, variables: np.ndarray, instance: Instance) -> np.ndarray:
+        """With each corner's slack at its true value. A solver leaves it above wherever no weight presses on it."""
+        for block, tight, slacks in self._tight:
+            variables = variables.copy()
+            variables[slacks.ravel()] = np.nan_to_num(tight(np.concatenate([variables, instance.data])[block.index])[0])
+        return variables
+
+    @cached_property
+    def _tight(self) -> list[tuple[Block, Buffered, np.ndarray]]:
+        return [
+            (block, Buffered(block.element.function(ca.densify(stack(reader.tight))).map(block.count)), slacks)
+            for block, reader, slacks in self.corners
+            if slacks.size
+        ]
 
     def scattered(self, instance: Instance, number: int) -> np.ndarray:
         """A seeded random point: anywhere between finite bounds, else within a few scales of the natural guess."""
@@ -65,17 +83,30 @@ class Formulation(ABC):
 
     @cached_property
     def cost_sizes(self) -> np.ndarray:
-        """Roughly how much each objective varies: its change when the variables are off by a tenth of their scale."""
-        instance, count = self.nominal, len(self.problem.objectives)
-        centre = self.guess(instance)
-        base, random = self.program.evaluate(centre, instance.data)[1], np.random.default_rng(0)
+        """Roughly how much each objective varies."""
+        estimates = self.cost_sizes_near(self.guess(self.nominal))
+        return np.array([each.scale or size for each, size in zip(self.problem.objectives, estimates, strict=True)])
+
+    def cost_sizes_near(self, centre: np.ndarray) -> np.ndarray:
+        """Each objective's change when the variables are off by a tenth of their scale."""
+        instance, count, random = self.nominal, len(self.problem.objectives), np.random.default_rng(0)
         offsets = [0.1 * random.uniform(-1, 1, len(centre)) for _ in range(6)] + [np.full(len(centre), 0.05)]
-        # Stay inside the bounds, on which the equations may be undefined.
+        # Stay off the bounds, on which the equations may be undefined: a step that has no room goes the other way.
         lower, upper = (centre + 0.9 * (bound - centre) for bound in (instance.lower, instance.upper))
         for _, _, slacks in self.slacks:
-            upper[slacks] = 0
-        moved = [np.clip(centre + sign * offset, lower, upper) for offset in offsets for sign in (1, -1)]
+            upper[slacks] = lower[slacks] = centre[slacks]
+
+        def costs(offset: np.ndarray) -> np.ndarray:
+            blocked = np.where(offset > 0, upper - centre, centre - lower) < 1e-6
+            moved = np.clip(centre + np.where(blocked, -offset, offset), lower, upper)
+            return self.program.evaluate(self.tightened(moved, instance), instance.data)[1][:count]
+
+        def typical(values: np.ndarray) -> np.ndarray:
+            usable = [each[np.isfinite(each) & (each > 0)] for each in np.abs(values).T]
+            return np.array([np.median(each) if each.size else np.inf for each in usable])
+
         with np.errstate(all="ignore"):
-            changes = np.abs([self.program.evaluate(each, instance.data)[1] - base for each in moved])
-        usable = [column[np.isfinite(column) & (column > 0)] for column in changes.T[:count]]
-        return np.array([np.median(each) if each.size else 1.0 for each in usable])
+            around = np.array([costs(sign * offset) for offset in offsets for sign in (1, -1)])
+            # The centre itself may sit on a pole, such as a ratio's before anything has been fed.
+            sizes = typical(around - np.nan_to_num(costs(0 * centre), posinf=0, neginf=0))
+        return np.where(np.isfinite(sizes), np.minimum(sizes, 1e3 * typical(around)), 1.0)

@@ -15,7 +15,7 @@ from motune.ocp.target import Target, nearest_steady_state
 from motune.ocp.transcription import Transcription
 from motune.solvers.program import Instance, Iterate
 
-Law = Callable[[int, np.ndarray, np.ndarray], np.ndarray]  # (interval, state, previous input) -> input
+Law = Callable[[int, np.ndarray, np.ndarray], np.ndarray]  # (interval, state, the inputs so far) -> input
 
 
 class Guesses:
@@ -53,20 +53,20 @@ class Guesses:
             with suppress(SolveError):
                 return self._extended(instance, weights, self.riccati.regulator(target.x, target.u, instance, weights))
         if number == 3:
-            return self.rollout(instance, lambda k, x, previous: previous + 0.01 * whole.u_scale * (k == 0))
+            return self.rollout(instance, lambda k, x, past: past[-1] + 0.01 * whole.u_scale * (k == 0))
         drawn = whole.scattered(instance, number)
         inputs, span = whole.inputs(drawn), max(count // (1 + number % 4), 1)
-        variables = self.rollout(instance, lambda k, x, previous: inputs[k - k % span])
+        variables = self.rollout(instance, lambda k, x, past: inputs[k - k % span])
         variables[whole.v] = drawn[whole.v]
         return variables
 
     def _extended(self, instance: Instance, weights: np.ndarray, regulator: Regulator) -> np.ndarray:
         half = self._half
         short, (x, u, parameters, setpoints) = half.nominal.copy(), self.whole.placement(instance)
-        half.place(short, x, u, parameters[: half.intervals], setpoints[: half.intervals])
-        half.set_terminal_cost(short, regulator.x, regulator.u, regulator.matrix)
+        half.place(short, x, u, parameters[: half.intervals + 1], setpoints[: half.intervals])
+        half.set_terminal_cost(short, regulator.centre, regulator.matrix)
         outcome = half.ipopt.minimize(short, np.append(weights[:-2], [1.0, weights[-1]]), Iterate(half.guess(short)))
-        planned = half.inputs(outcome.iterate.variables) if outcome.converged else np.zeros((0, len(u)))
+        planned = half.inputs(outcome.iterate.variables) if outcome.converged else u[:0]
         return self.rollout(instance, lambda k, x, u: planned[k] if k < len(planned) else regulator.law(x, u))
 
     def rollout(self, instance: Instance, law: Law, *, strict: bool = False) -> np.ndarray:
@@ -76,13 +76,15 @@ class Guesses:
         ignores the bounds of states and raises SolveError.
         """
         whole, sampled = self.whole, self.riccati.sampled
-        variables, (x, u, parameters, _) = whole.guess(instance), whole.placement(instance)
+        variables, (x, past, parameters, _) = whole.guess(instance), whole.placement(instance)
         for k, (inputs, inner) in enumerate(zip(whole.u, whole.inner, strict=True)):
             if k in whole.moves_at:
                 variables[inputs] = np.clip(
-                    law(k, x, u) / whole.u_scale, instance.lower[inputs], instance.upper[inputs]
+                    law(k, x, past) / whole.u_scale, instance.lower[inputs], instance.upper[inputs]
                 )
             u = variables[inputs] * whole.u_scale
+            past = np.vstack([past[1:], u])
+            parameters = whole.parameters(variables, instance) if whole.model.taps else parameters
             try:
                 found = sampled.inner(x, u, parameters[k])
                 inside = (
@@ -95,4 +97,4 @@ class Guesses:
                 if strict:
                     raise
                 variables[inner] = variables[whole.inner[max(k - 1, 0)]]
-        return variables
+        return whole.tightened(variables, instance)

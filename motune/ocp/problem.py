@@ -10,6 +10,7 @@ from typing import Literal
 
 from motune.model.expression import (
     ZERO,
+    Call,
     Chain,
     Expression,
     Name,
@@ -19,6 +20,8 @@ from motune.model.expression import (
     names_in,
     number_text,
     substitute,
+    times,
+    total,
 )
 from motune.model.model import Model, names
 from motune.model.scaling import with_scales
@@ -40,6 +43,10 @@ class Terms:
         found = {"integral": self.integral, "final": self.final, "value": self.value}
         return {key: each for key, each in found.items() if each is not None}
 
+    def integrand(self, setpoints: Mapping[str, Expression]) -> Expression:
+        squares = (times(c, Call("pow", (minus(Name(y), setpoints[y]), Number(2.0)))) for y, c in self.track.items())
+        return total([*squares, self.integral or ZERO])
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -47,6 +54,7 @@ class Objective:
     terms: Terms
     maximize: bool = False
     unit: str = ""
+    scale: float | None = None  # how much it varies, where solutions have shown the estimate to be wrong
 
     @property
     def sign(self) -> float:
@@ -119,6 +127,16 @@ class Problem:
         return [*written, *(each.expression for each in self.constraints)]
 
     @property
+    def everything(self) -> list[Expression]:
+        """All that a solver evaluates."""
+        return [
+            *self.model.dynamics.values(),
+            *self.model.equations.values(),
+            *self.expressions,
+            *map(Name, self.tracked),
+        ]
+
+    @property
     def tracked(self) -> list[str]:
         return list(dict.fromkeys(name for terms in self.all_terms for name in terms.track))
 
@@ -135,7 +153,7 @@ class Problem:
 
     @property
     def sums_over_nodes(self) -> bool:
-        """Whether an integral is step × Σ over k = 1..N of the integrand at (x_k, u_(k−1))."""
+        """Whether an integral is step × a sum over the steps, of terms taken as `model.timing` says."""
         return self.model.discrete or self.timing.quadrature == "nodes"
 
     @property
@@ -145,6 +163,11 @@ class Problem:
             return self.timing.step.value
         values = self.model.parameter_values() | {each.name: each.initial for each in self.model.variables}
         return numeric_value(self.timing.step, values)
+
+    def integrands(self, setpoints: Mapping[str, Expression]) -> list[Expression]:
+        """Of each objective in its minimised form, with the regularization."""
+        shared = self.regularization.integrand(setpoints)
+        return [total([times(each.sign, each.terms.integrand(setpoints)), shared]) for each in self.objectives]
 
     def limits(self) -> dict[str, tuple[float, float]]:
         """The bounds of single signals, whether written as bounds or as path constraints such as `y <= 3`."""
@@ -165,7 +188,10 @@ class Problem:
         return replace(self, model=with_scales(self.model, self.setpoints, step, duration))
 
     def with_scales(self, scales: Mapping[str, float]) -> Problem:
-        return replace(self, model=self.model.with_variables({name: {"scale": each} for name, each in scales.items()}))
+        """By the name of a variable, or by `objective.` and that of an objective."""
+        model = self.model.with_variables({name: {"scale": each} for name, each in scales.items()})
+        objectives = tuple(replace(o, scale=scales.get(f"objective.{o.name}", o.scale)) for o in self.objectives)
+        return replace(self, model=model, objectives=objectives)
 
     def with_elements(self, elements: int) -> Problem:
         return replace(self, horizon=replace(self.timing, elements=elements))

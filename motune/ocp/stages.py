@@ -3,42 +3,68 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 import casadi as ca
 import numpy as np
 
-from motune.model.model import column, names
+from motune.model.equations import Equations
+from motune.model.expression import Name
+from motune.model.model import Model, column
+from motune.model.timing import at_start
 from motune.ocp.collocation import collocate
-from motune.ocp.pieces import TERMINAL, Costs, Rows
+from motune.ocp.pieces import TERMINAL, Costs, Reader, Rows
 from motune.ocp.problem import Constraint, Problem
 from motune.solvers.program import Element, Square, stack
 
 
-def _uses(problem: Problem, constraint: Constraint) -> set[str]:
-    """Which of x, z and u a constraint depends on."""
-    behind = problem.model.depends_on(constraint.expression)
-    return {letter for letter, group in zip("xzu", problem.model.groups, strict=False) if behind & set(names(group))}
+def places(problem: Problem, constraint: Constraint, scheduled: Collection[str] = ()) -> str:
+    """Where in each interval a constraint is held: at its "start", at its "end", at its collocation "points", or at the
+    start and one of those. One on the "input" alone is the same all along, and a "final" one is held once."""
+    model, expression = problem.model, constraint.expression
+    behind, acted_on, moving = model.reads(expression), model.reads_input(expression), model.reads_state(expression)
+    timed = not behind.isdisjoint([*model.timed, *scheduled])
+    if constraint.final or not (acted_on or moving):
+        return "final"
+    if not (moving or timed):
+        return "input"
+    if constraint.equality or model.discrete:
+        return "start" if acted_on else "end"
+    if problem.sums_over_nodes:
+        return "start and end" if acted_on else "end"
+    return "start and points" if acted_on or timed or not behind.isdisjoint(model.dead_times) else "points"
 
 
-def _held_once(problem: Problem, constraint: Constraint) -> bool:
-    return constraint.final or not _uses(problem, constraint)
+class Parameters:
+    """One row of the free parameters as local symbols. Those that are earlier inputs are scaled variables."""
+
+    def __init__(self, equations: Equations) -> None:
+        model, symbols = equations.model, ca.SX.sym("p", len(equations.free))
+        self.tapped = np.array([name in model.taps for name in equations.free], dtype=bool)
+        self.scale = np.array([model.by_name[model.taps[n][0]].scale if n in model.taps else 1 for n in equations.free])
+        self.taps, self.data = (stack([symbols[i] for i in np.flatnonzero(m)]) for m in (self.tapped, ~self.tapped))
+        self.values = symbols * self.scale
 
 
 class Stage:
-    """Outer: x, u, the previous u where moves matter, v, slacks. Data: free parameters, set points."""
+    """Outer: x, u, the previous u where moves matter, v, slacks, earlier inputs, corners. Data: parameters, set points.
 
-    def __init__(self, costs: Costs) -> None:
+    A sum over the nodes reads the next interval's parameters too.
+    """
+
+    def __init__(self, costs: Costs, scheduled: Collection[str], share: float) -> None:
         problem, equations = costs.problem, costs.equations
-        model = problem.model
-        x, _, u, v, p = (ca.SX.sym("local", each.numel()) for each in equations.symbols)
+        model, nodes, self.reader = problem.model, problem.sums_over_nodes, Reader(equations)
+        x, _, u, v, _ = (ca.SX.sym("local", each.numel()) for each in equations.symbols)
         x_scale, _, u_scale, v_scale = (column(group, "scale") for group in model.groups)
+        self.parameters = parameters = [Parameters(equations) for _ in range(1 + nodes)]
         setpoints = ca.SX.sym("setpoints", len(problem.tracked))
-        held = (u * u_scale, v * v_scale, p)
+        held, following = (u * u_scale, v * v_scale, parameters[0].values), parameters[-1].values
         step = equations.function(equations.vector([problem.timing.step]))(0, 0, *held)
-        self.interval = collocate(equations, problem.timing.elements or 1, x * x_scale, *held, step)
-        end = (*self.interval.points[-1], *held)
-        points = [(*each, *held) for each in self.interval.points]
-        weighted = [(end, 1.0)] if problem.sums_over_nodes else list(zip(points, self.interval.quadrature, strict=True))
+        self.interval = interval = collocate(
+            equations, problem.timing.elements or 1, x * x_scale, *held, step, following
+        )
+        start, end = interval.starts[0], (*interval.points[-1][:4], following) if nodes else interval.points[-1]
 
         priced = {name for terms in problem.all_terms for name in terms.moves}
         self.moving = [j for j, each in enumerate(model.inputs) if each.name in priced or math.isfinite(each.max_move)]
@@ -46,56 +72,77 @@ class Stage:
         previous = ca.SX.sym("previous", len(self.moving))
         moves = {j: u[j] - previous[slot] for slot, j in enumerate(self.moving)}
 
-        self.rows = Rows([each for each in problem.constraints if not _held_once(problem, each)], costs)
-        self.input_rows: list[int] = []  # needed only where the inputs change
-        self.start_rows: list[int] = []  # a new input with the old state; not at time 0
+        where = {each: places(problem, each, scheduled) for each in problem.constraints}
+        self.rows = Rows([each for each in problem.constraints if where[each] != "final"], costs, self.reader)
+        self.repeated_rows: list[int] = []  # needed only where the inputs change
+        self.later_rows: list[int] = []  # no input can change them at the horizon's start
+        at = {"end": [end], "points": interval.points, "start and end": interval.points[-1:]}
+        at["start and points"] = [*interval.starts[1:], *interval.points]
         for i, constraint in enumerate(self.rows.constraints):
-            uses = _uses(problem, constraint)
-            if uses == {"u"}:
-                self.input_rows += self.rows.hold(end, [i])
-            elif constraint.equality or problem.sums_over_nodes:
-                self.rows.hold(end, [i])
-            else:
-                for point in points:
-                    self.rows.hold(point, [i])
-                if uses == {"x", "u"}:
-                    self.start_rows += self.rows.hold((x * x_scale, 0, *held), [i])
+            for point in at.get(where[constraint], ()):
+                self.rows.hold(point, [i])
+            if where[constraint] not in ("end", "points"):
+                first = self.rows.hold(start, [i])
+                steady = model.reads(constraint.expression).isdisjoint([*model.timed, *scheduled])
+                self.repeated_rows += first * (steady and where[constraint] != "start" and not constraint.elastic)
+                self.later_rows += first * (not model.reads_input(constraint.expression))
 
-        integral = costs.written("integral")
-        other = self.rows.penalty + sum(step * share * integral(*point) for point, share in weighted)
-        squares = [each for point, share in weighted for each in costs.tracking(point, setpoints, step * share)]
+        if nodes:
+            early = [name for name in problem.tracked if at_start(model, Name(name))]
+            other = step * sum(costs.written("integral", self.reader, each, i) for i, each in enumerate((start, end)))
+            squares = costs.tracking(start, setpoints, step, early)
+            squares += costs.tracking(end, setpoints, step, set(problem.tracked) - set(early))
+        else:
+            weighted = list(zip(interval.points, interval.quadrature, strict=True))
+            other = sum(step * part * costs.written("integral", self.reader, point) for point, part in weighted)
+            squares = [each for point, part in weighted for each in costs.tracking(point, setpoints, step * part)]
         squares += [Square(costs.shares("moves", model.inputs[j].name), move * u_scale[j]) for j, move in moves.items()]
+        corner_rows = stack(self.reader.rows)
         self.element = Element(
-            outer=stack([x, u, previous, v, self.rows.slacks]),
-            inner=self.interval.inner,
-            data=stack([p, setpoints]),
-            residual=self.interval.residual,
-            constraints=stack([self.rows.rows, *[moves[j] for j in self.limited]]),
-            other=other,
-            squares=squares,
+            outer=stack(
+                [x, u, previous, v, self.rows.slacks, *[each.taps for each in parameters], *self.reader.slacks]
+            ),
+            inner=interval.inner,
+            data=stack([*[each.data for each in parameters], setpoints]),
+            residual=interval.residual,
+            constraints=stack([self.rows.rows, *[moves[j] for j in self.limited], corner_rows]),
+            other=share * (other + self.rows.penalty),
+            squares=[Square(share * each.shares, each.residual) for each in squares],
         )
-        largest = (column(model.inputs, "max_move") / u_scale)[self.limited]
-        self.lower = np.concatenate([self.rows.lower, -largest])
-        self.upper = np.concatenate([np.zeros(len(self.rows.owners)), largest])
+        largest, count = (column(model.inputs, "max_move") / u_scale)[self.limited], corner_rows.numel()
+        self.lower = np.concatenate([self.rows.lower, -largest, np.full(count, -np.inf)])
+        self.upper = np.concatenate([np.zeros(len(self.rows.owners)), largest, np.zeros(count)])
 
 
 class End:
-    """Outer: x, z and the last u, v, slacks. Data: free parameters and, with `terminal`, a centre and a matrix P.
+    """Outer: x, z and the last u, v, slacks, earlier inputs, corners, and with `terminal` the inputs still under way.
 
-    The terminal cost is d'Pd with d = (x, u) − centre, all scaled.
+    Data: parameters and, with `terminal`, a centre and a matrix P. The terminal cost is d'Pd with
+    d = (x, u, inputs under way) − centre, all scaled.
     """
 
-    def __init__(self, costs: Costs, terminal: bool) -> None:
-        problem = costs.problem
-        *scaled, p = (ca.SX.sym("local", each.numel()) for each in costs.equations.symbols)
-        point = (*(each * column(group, "scale") for each, group in zip(scaled, problem.model.groups, strict=True)), p)
-        self.rows = Rows([each for each in problem.constraints if _held_once(problem, each)], costs)
+    def __init__(self, costs: Costs, terminal: bool, share: float) -> None:
+        problem, self.reader, p = costs.problem, Reader(costs.equations), Parameters(costs.equations)
+        scaled = [ca.SX.sym("local", len(group)) for group in problem.model.groups]
+        x, z, u, v = (each * column(group, "scale") for each, group in zip(scaled, problem.model.groups, strict=True))
+        point = x, z, u, v, p.values
+        self.rows = Rows([each for each in problem.constraints if places(problem, each) == "final"], costs, self.reader)
         self.rows.hold(point)
-        other = self.rows.penalty + costs.written("final")(*point) + costs.written("value")(*point)
-        self.terminal_size = size = scaled[0].numel() + scaled[2].numel() if terminal else 0
+        other = self.rows.penalty + sum(costs.written(kind, self.reader, point) for kind in ("final", "value"))
+        self.under_way = under_way(problem.model) if terminal else []
+        older = ca.SX.sym("older", len(self.under_way))
+        distance = stack([scaled[0], scaled[2], older] * terminal)
+        self.terminal_size = size = distance.numel()
         centre, matrix = ca.SX.sym("centre", size), ca.SX.sym("matrix", size, size)
         if terminal:
-            distance = stack([scaled[0], scaled[2]]) - centre
-            other[TERMINAL] += ca.bilin(matrix, distance, distance)
-        data, none = stack([p, centre, ca.vec(matrix)]), stack([])
-        self.element = Element(stack([*scaled, self.rows.slacks]), none, data, none, self.rows.rows, other, [])
+            other[TERMINAL] += ca.bilin(matrix, distance - centre, distance - centre)
+        outer, none = stack([*scaled, self.rows.slacks, p.taps, *self.reader.slacks, older]), stack([])
+        rows = stack([self.rows.rows, *self.reader.rows])
+        self.element = Element(outer, none, stack([p.data, centre, ca.vec(matrix)]), none, rows, share * other, [])
+        self.lower = np.append(self.rows.lower, np.full(rows.numel() - len(self.rows.owners), -np.inf))
+
+
+def under_way(model: Model) -> list[tuple[int, int]]:
+    """(input, samples back) of all inputs before the last one that a dead time has yet to deliver."""
+    oldest = {signal: max(b for s, b in model.taps.values() if s == signal) for signal, _ in model.taps.values()}
+    return [(j, back) for j, each in enumerate(model.inputs) for back in range(2, oldest.get(each.name, 0) + 1)]

@@ -10,7 +10,7 @@ import numpy as np
 from motune.model.equations import flat
 from motune.model.model import column, names
 from motune.ocp.formulation import Formulation
-from motune.ocp.pieces import Rows
+from motune.ocp.pieces import Reader, Rows
 from motune.ocp.problem import Problem
 from motune.solvers.program import Block, Element, Instance, Program, stack
 
@@ -27,7 +27,8 @@ class Steady(Formulation):
         *scaled, p = (ca.SX.sym("local", each.numel()) for each in equations.symbols)
         self.variables = list(model.by_name.values())
         self.scales = column(self.variables, "scale")
-        point = (*(each * column(group, "scale") for each, group in zip(scaled, model.groups, strict=True)), p)
+        x, z, u, v = (each * column(group, "scale") for each, group in zip(scaled, model.groups, strict=True))
+        point, reader = (x, z, u, v, p), Reader(equations)
         setpoints = ca.SX.sym("setpoints", len(problem.tracked))
 
         balance = stack([equations.f - equations.symbols[0] if model.discrete else equations.f, equations.g])
@@ -36,23 +37,32 @@ class Steady(Formulation):
         clocks = [i for i in range(len(model.states)) if not slopes[i, :].nnz()]
         balance = stack([balance[i] for i in range(balance.numel()) if i not in clocks])
         balanced = equations.function(balance / equations.row_sizes(balance))(*point)
-        rows = Rows(problem.constraints, costs)
+        rows = Rows(problem.constraints, costs, reader)
         rows.hold(point)
-        other = rows.penalty + sum(costs.written(kind)(*point) for kind in ("value", "integral", "final"))
-        outer, data, none = stack([*scaled, rows.slacks]), stack([p, setpoints]), stack([])
+        other = rows.penalty + sum(costs.written(kind, reader, point) for kind in ("value", "integral", "final"))
+        outer, data, none = stack([*scaled, rows.slacks, *reader.slacks]), stack([p, setpoints]), stack([])
         element = Element(
-            outer, none, data, none, stack([balanced, rows.rows]), other, costs.tracking(point, setpoints, 1)
+            outer,
+            none,
+            data,
+            none,
+            stack([balanced, rows.rows, *reader.rows]),
+            other,
+            costs.tracking(point, setpoints, 1),
         )
         size = outer.numel()
         self.program = Program(size, data.numel(), [Block(element, np.arange(size + data.numel())[None])])
         self.slacks = [(*owner, np.array([len(self.scales) + i])) for i, owner in enumerate(rows.slack_owners())]
 
-        no_slack = np.zeros(len(self.slacks))
+        self.corners = [(self.program.blocks[0], reader, np.arange(size - len(reader.slacks), size))]
+        no_slack, open_ended = np.zeros(len(self.slacks)), np.full(len(reader.slacks), np.inf)
         self.nominal = Instance(
             data=np.append(equations.nominal, [problem.setpoints[name] for name in problem.tracked]),
-            lower=np.append(column(self.variables, "min") / self.scales, no_slack),
-            upper=np.append(column(self.variables, "max") / self.scales, no_slack),
-            row_lower=np.append(np.zeros(balance.numel()), rows.lower),
+            lower=np.concatenate([column(self.variables, "min") / self.scales, no_slack, -open_ended]),
+            upper=np.concatenate([column(self.variables, "max") / self.scales, no_slack, open_ended]),
+            row_lower=np.concatenate(
+                [np.zeros(balance.numel()), rows.lower, np.full(stack(reader.rows).numel(), -np.inf)]
+            ),
             row_upper=np.zeros(self.program.row_count),
         )
         self.allow_violation(self.nominal, [each for each in problem.constraints if each.priced])
@@ -66,7 +76,8 @@ class Steady(Formulation):
 
     def guess(self, instance: Instance) -> np.ndarray:
         start = np.concatenate(self.equations.start()[:4]) / self.scales
-        return np.clip(np.append(start, np.zeros(len(self.slacks))), instance.lower, instance.upper)
+        padded = np.pad(start, (0, self.program.size - len(start)))
+        return self.tightened(np.clip(padded, instance.lower, instance.upper), instance)
 
     def split(self, variables: np.ndarray) -> list[np.ndarray]:
         """(x, z, u, v) in the model's units."""

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from motune.ocp.formulation import Formulation
 from motune.ocp.guesses import Guesses
-from motune.ocp.mesh import MeshCheck, MeshError
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.problem import Problem
 from motune.ocp.steady import Steady
@@ -20,7 +18,6 @@ from motune.solvers.ipopt import Ipopt
 from motune.solvers.program import Iterate, Outcome
 
 STATIC_STARTS = 12
-_ARTEFACT = 0.1  # of a state's scale: a plan that misses the plant by this much exists only on the mesh
 
 
 def formulate(problem: Problem) -> Formulation:
@@ -81,7 +78,7 @@ class Tradeoff:
             return Iterate(formulation.following(self.instance, signals))
         variables = formulation.guess(self.instance)
         variables[: len(model.by_name)] = [
-            float(signals[name][0] or 0) / (each.scale or 1) for name, each in model.by_name.items()
+            float(signals.get(name, [each.initial])[0] or 0) / (each.scale or 1) for name, each in model.by_name.items()
         ]
         return Iterate(variables)
 
@@ -104,17 +101,16 @@ class Tradeoff:
         ipopt, count = self._solvers[len(subproblem.rows)], len(self.names)
         outcome = ipopt.solve(self.instance, subproblem, start)
         weights = np.zeros(count) if outcome.iterate.weights is None else outcome.iterate.weights[:count]
-        return Solution(outcome.costs[:count], weights, outcome.failure, outcome.iterate)
-
-    def mesh_error(self, solution: Solution, ranges: np.ndarray) -> MeshError:
-        return self._mesh_check(solution.point, self.instance, ranges) if self._mesh_check else MeshError(0.0, 0.0)
-
-    @cached_property
-    def _mesh_check(self) -> MeshCheck | None:
-        return MeshCheck(self.formulation) if isinstance(self.formulation, Transcription) else None
+        iterate, costs = outcome.iterate, outcome.costs
+        if (tight := self.formulation.tightened(iterate.variables, self.instance)) is not iterate.variables:
+            iterate, costs = (
+                replace(iterate, variables=tight),
+                self.formulation.program.evaluate(tight, self.instance.data)[1],
+            )
+        return Solution(costs[:count], weights, outcome.failure, iterate, iterations=outcome.iterations)
 
     def is_real(self, solution: Solution) -> bool:
-        return self.mesh_error(solution, self.sizes).states < _ARTEFACT
+        return True
 
     def read(self, solution: Solution) -> dict[str, np.ndarray]:
         return self.formulation.read(solution.point.variables, self.instance)

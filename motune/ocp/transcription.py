@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from motune import limits
 from motune.model.buffered import Buffered
-from motune.model.model import Variable, column, names
+from motune.model.model import SAMPLE, Variable, column, names
+from motune.model.timing import with_taps
 from motune.ocp.collocation import DEGREE
 from motune.ocp.formulation import Formulation
 from motune.ocp.problem import Constraint, Problem
@@ -19,9 +21,8 @@ from motune.solvers.program import Block, Instance, Iterate, Layout, Program, si
 
 def _inner_count(problem: Problem) -> int:
     model = problem.model
-    return (1 if model.discrete else DEGREE * (problem.timing.elements or 1)) * (
-        len(model.states) + len(model.algebraics)
-    )
+    points = 1 if model.discrete else DEGREE * (problem.timing.elements or 1)
+    return points * (len(model.states) + len(model.algebraics))
 
 
 def variable_count(problem: Problem) -> int:
@@ -43,10 +44,21 @@ def oversize(problem: Problem) -> str | None:
 class Transcription(Formulation):
     """The initial state, the previous input, and each interval's parameters and set points are data."""
 
-    def __init__(self, problem: Problem, free: Sequence[str] = (), *, terminal: bool = False) -> None:
-        super().__init__(problem, free)
+    def __init__(
+        self,
+        problem: Problem,
+        free: Sequence[str] = (),
+        *,
+        terminal: bool = False,
+        scheduled: Collection[str] = (),
+        share: float = 1.0,
+    ) -> None:
+        """Of the `free` parameters, the `scheduled` ones differ between intervals. `share` multiplies all costs."""
+        model = with_taps(problem.scaled().model, problem.step)
+        super().__init__(replace(problem, model=model), list(dict.fromkeys([*free, *model.timed])))
         self.x_scale, self.z_scale, self.u_scale, self.v_scale = (column(each, "scale") for each in self.model.groups)
-        self.stage, self.end = Stage(self.costs), End(self.costs, terminal)
+        self.stage, self.end = Stage(self.costs, scheduled, share), End(self.costs, terminal, share)
+        self.depth = max((back for _, back in model.taps.values()), default=1)  # how many earlier inputs count
         self.intervals = count = problem.timing.intervals
         nx, nz, nu, nv = map(len, self.model.groups)
         self.moves_at = problem.timing.moves_at
@@ -57,22 +69,36 @@ class Transcription(Formulation):
         self.inner = layout.take(count, self.stage.element.inner_size)
         self._stage_slacks = layout.take(count, len(self.stage.rows.elastic))
         end_slacks = layout.take(len(self.end.rows.elastic))
-        self.size = layout.end
-        x0, u0 = layout.take(nx), layout.take(nu)
-        parameters, setpoints = layout.take(count, len(free)), layout.take(count, len(problem.tracked))
-        centre, matrix = layout.take(self.end.terminal_size), layout.take(self.end.terminal_size**2)
-        self._x0, self._u0, self._parameters, self._setpoints, self._centre, self._matrix = (
-            each - self.size for each in (x0, u0, parameters, setpoints, centre, matrix)
+        self._corners, end_corners = (
+            layout.take(count, len(self.stage.reader.slacks)),
+            layout.take(len(self.end.reader.slacks)),
         )
-
+        self.size = layout.end
+        x0, past = layout.take(nx), layout.take(self.depth, nu)
+        parameters, setpoints = (
+            layout.take(count + 1, len(self.equations.free)),
+            layout.take(count, len(problem.tracked)),
+        )
+        centre, matrix = layout.take(self.end.terminal_size), layout.take(self.end.terminal_size**2)
+        self._x0, self._past, self._parameters, self._setpoints, self._centre, self._matrix = (
+            each - self.size for each in (x0, past, parameters, setpoints, centre, matrix)
+        )
         ends = self.inner[:, self.inner.shape[1] - nx - nz :]
         self.x, self.z = np.vstack([x0, ends[:, :nx]]), ends[:, nx:]
-        previous = np.vstack([u0, self.u[:-1]])[:, self.stage.moving]
-        stages = side_by_side(
-            count, self.x[:-1], self.u, previous, self.v, self._stage_slacks, self.inner, parameters, setpoints
-        )
-        end = side_by_side(1, ends[-1], self.u[-1], self.v, end_slacks, parameters[-1], centre, matrix)
+        self.all_u = all_u = np.vstack([past, self.u])  # row `depth` + k is u_k
+        for name, (signal, back) in model.taps.items():
+            taken = all_u[self.depth - back :, names(model.inputs).index(signal)][: count + 1]
+            parameters[:, self.equations.free.index(name)] = taken
+        self._p, tapped = parameters, self.stage.parameters[0].tapped
+        rows = [parameters[first : first + count] for first in range(len(self.stage.parameters))]
+        outer = [self.x[:-1], self.u, all_u[self.depth - 1 : -1, self.stage.moving], self.v, self._stage_slacks]
+        outer += [*(each[:, tapped] for each in rows), self._corners]
+        stages = side_by_side(count, *outer, self.inner, *(each[:, ~tapped] for each in rows), setpoints)
+        older = np.array([all_u[-back, j] for j, back in self.end.under_way], dtype=int)
+        outer = [ends[-1], self.u[-1], self.v, end_slacks, parameters[-1, tapped], end_corners, older]
+        end = side_by_side(1, *outer, parameters[-1, ~tapped], centre, matrix)
         blocks = [Block(self.stage.element, stages), Block(self.end.element, end)]
+        self.corners = [(blocks[0], self.stage.reader, self._corners), (blocks[1], self.end.reader, end_corners)]
         self.program = Program(self.size, layout.end - self.size, blocks)
         self._rows = self.program.rows[0][:, self.inner.shape[1] :]
         self.slacks = [
@@ -85,16 +111,17 @@ class Transcription(Formulation):
         program, model = self.program, self.model
         sizes = (program.data_size, self.size, self.size, program.row_count, program.row_count)
         instance = Instance(*map(np.zeros, sizes))
-        for bounds, side in ((instance.lower, "min"), (instance.upper, "max")):
+        for bounds, side, none in ((instance.lower, "min", -np.inf), (instance.upper, "max", np.inf)):
             x, z, u, v = (column(group, side) / column(group, "scale") for group in model.groups)
-            bounds[self.inner], bounds[self.u], bounds[self.v] = np.append(x, z)[self.stage.interval.variable], u, v
+            bounds[self.u], bounds[self.v], interval = u, v, self.stage.interval
+            bounds[self.inner] = np.where(interval.bounded, np.append(x, z)[interval.variable], none)
+            for _, _, slacks in self.corners:
+                bounds[slacks] = none
         instance.row_lower[self._rows], instance.row_upper[self._rows] = self.stage.lower, self.stage.upper
-        instance.row_lower[program.rows[1][0]] = self.end.rows.lower
+        instance.row_lower[program.rows[1][0]] = self.end.lower
         unchanged = np.setdiff1d(np.arange(self.intervals), self.moves_at)
-        repeated = [*self.stage.input_rows, *self.stage.start_rows]
-        hard = [row for row in repeated if not self.stage.rows.constraints[self.stage.rows.owners[row]].elastic]
-        _drop(instance, self._rows[unchanged][:, hard])
-        _drop(instance, self._rows[0, self.stage.start_rows])
+        _drop(instance, self._rows[unchanged][:, self.stage.repeated_rows])
+        _drop(instance, self._rows[0, self.stage.later_rows])
         self.allow_violation(instance, [each for each in self.problem.constraints if each.priced])
         x, _, u, _, p = self.equations.start()
         self.place(instance, x, u, p, np.array([self.problem.setpoints[name] for name in self.problem.tracked]))
@@ -102,32 +129,36 @@ class Transcription(Formulation):
         return instance
 
     def place(self, instance: Instance, x: np.ndarray, u: np.ndarray, p: np.ndarray, setpoints: np.ndarray) -> None:
-        """Start from x after input u. Parameters and set points are one row, or one for each interval."""
-        data = instance.data
-        data[self._x0], data[self._u0] = x / self.x_scale, u / self.u_scale
-        data[self._parameters], data[self._setpoints] = p, setpoints
+        """Start from x after the input u, or the last few, oldest first. Parameters and set points are one row, or one
+        for each interval; the parameters' last row is repeated as far as the horizon's end."""
+        data, rows, past = instance.data, np.atleast_2d(p), np.atleast_2d(u)
+        data[self._x0], data[self._setpoints] = x / self.x_scale, np.atleast_2d(setpoints)[: self.intervals]
+        data[self._past] = past.take(range(len(past) - self.depth, len(past)), 0, mode="clip") / self.u_scale
+        data[self._parameters] = rows.take(range(self.intervals + 1), 0, mode="clip")
+        if SAMPLE in self.equations.free:
+            at = self.equations.free.index(SAMPLE)
+            data[self._parameters[:, at]] = rows[0, at] + np.arange(self.intervals + 1)
 
     def placement(self, instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The inverse of `place`, with a row of parameters and of set points for each interval."""
+        """The inverse of `place`, with all rows. The parameters lack the earlier inputs, which `parameters` has."""
         data = instance.data
         return (
             data[self._x0] * self.x_scale,
-            data[self._u0] * self.u_scale,
+            data[self._past] * self.u_scale,
             data[self._parameters],
             data[self._setpoints],
         )
 
-    def set_terminal_cost(self, instance: Instance, x: np.ndarray, u: np.ndarray, matrix: np.ndarray) -> None:
-        instance.data[self._centre] = np.append(x / self.x_scale, u / self.u_scale)
-        instance.data[self._matrix] = matrix.ravel()
+    def parameters(self, variables: np.ndarray, instance: Instance) -> np.ndarray:
+        """Rows 0..N."""
+        return np.concatenate([variables, instance.data])[self._p] * self.stage.parameters[0].scale
 
-    def hold_from_start(self, instance: Instance) -> None:
-        """After time 0, a constraint on states and inputs together also binds the first input at the present state."""
-        instance.row_upper[self._rows[0, self.stage.start_rows]] = 0.0
+    def set_terminal_cost(self, instance: Instance, centre: np.ndarray, matrix: np.ndarray) -> None:
+        instance.data[self._centre], instance.data[self._matrix] = centre, matrix.ravel()
 
     def hold_inputs(self, instance: Instance, values: Mapping[int, float]) -> None:
         """Fix some inputs. From the placed previous input, each goes to its value as fast as its move limit lets it."""
-        previous = self.placement(instance)[1]
+        previous = self.placement(instance)[1][-1]
         for j, value in values.items():
             reach = 0.999 * self.model.inputs[j].max_move * np.arange(1, len(self.moves_at) + 1)
             fixed = np.clip(value, previous[j] - reach, previous[j] + reach) / self.u_scale[j]
@@ -147,7 +178,7 @@ class Transcription(Formulation):
     def guess(self, instance: Instance) -> np.ndarray:
         """Everything held at its start. A simulation would be a poor guess for an unstable plant."""
         x, u, _, _ = self.placement(instance)
-        return self.along(instance, np.tile(x, (self.intervals, 1)), np.tile(u, (self.intervals, 1)))
+        return self.along(instance, np.tile(x, (self.intervals, 1)), np.tile(u[-1], (self.intervals, 1)))
 
     def along(self, instance: Instance, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """Variables that follow the given states (at the intervals' ends) and inputs, kept within the bounds."""
@@ -156,14 +187,15 @@ class Transcription(Formulation):
         points = np.hstack([states / self.x_scale, np.tile(z / self.z_scale, (self.intervals, 1))])
         variables[self.inner] = points[:, self.stage.interval.variable]
         variables[self.u[self.moves_at]], variables[self.v] = inputs[self.moves_at] / self.u_scale, v / self.v_scale
-        return np.clip(variables, instance.lower, instance.upper)
+        return self.tightened(np.clip(variables, instance.lower, instance.upper), instance)
 
     def following(self, instance: Instance, signals: Mapping[str, Sequence[float | None]]) -> np.ndarray:
         """Variables near a trajectory in the form that `read` gives. If it is too short, its end is held."""
 
         def table(group: Sequence[Variable], first: int, count: int) -> np.ndarray:
             rows = [
-                np.take(np.array(signals[v.name], dtype=float), first + np.arange(count), mode="clip") for v in group
+                np.array(signals.get(v.name, [v.initial]), dtype=float).take(first + np.arange(count), mode="clip")
+                for v in group
             ]
             return np.reshape(rows, (len(group), count)).T
 
@@ -181,6 +213,16 @@ class Transcription(Formulation):
         """Rows 0..N−1."""
         return variables[self.u] * self.u_scale
 
+    def carried(self, iterate: Iterate, instance: Instance, misses: np.ndarray) -> float:
+        """What scaled misses of each interval's last states do to the weighted cost: its slope times the miss."""
+        everything, effect = np.concatenate([iterate.variables, instance.data]), 0.0
+        for block, rows, missed in zip(self.program.blocks, self.program.rows, (misses[:-1], misses[-1:]), strict=True):
+            slopes = block.element.lagrangian_slope.map(block.count)(
+                everything[block.index].T, iterate.weights, np.asarray(iterate.row_multipliers)[rows].T
+            )
+            effect += float((slopes.full().T[block.count - len(missed) :, : misses.shape[1]] * missed).sum())
+        return effect
+
     def shifted(self, iterate: Iterate) -> Iterate:
         """The same plan one interval later, with its last interval repeated."""
         variable_source, row_source = self._shift
@@ -194,7 +236,7 @@ class Transcription(Formulation):
         later = np.minimum(np.arange(self.intervals) + 1, self.intervals - 1)
         variables, rows = np.arange(self.size), np.arange(self.program.row_count)
         variables[self.u[self.moves_at]] = self.u[later[self.moves_at]]
-        for index in (self.inner, self._stage_slacks):
+        for index in (self.inner, self._stage_slacks, self._corners):
             variables[index] = index[later]
         rows[self.program.rows[0]] = self.program.rows[0][later]
         return variables, rows
@@ -202,7 +244,7 @@ class Transcription(Formulation):
     def read(self, variables: np.ndarray, instance: Instance) -> dict[str, np.ndarray]:
         """Row k holds x(t_k) and the input applied from t_k; the last row repeats the last input."""
         held = np.minimum(np.arange(self.intervals + 1), self.intervals - 1)
-        x, u, p = self.states(variables, instance), self.inputs(variables)[held], self.placement(instance)[2][held]
+        x, u, p = self.states(variables, instance), self.inputs(variables)[held], self.parameters(variables, instance)
         v = variables[self.v] * self.v_scale
         guesses = (variables[self.z] * self.z_scale)[np.maximum(np.arange(self.intervals + 1) - 1, 0)]
         z = np.array([self.equations.algebraics(x[k], guesses[k], u[k], v, p[k]) for k in range(len(x))])

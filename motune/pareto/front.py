@@ -11,6 +11,7 @@ import numpy as np
 
 from motune.kinds import METHODS
 from motune.pareto.anchors import BETTER, Anchors, beats, find_anchors
+from motune.pareto.indicators import farthest_first
 from motune.pareto.problem import Problem, Solution, Subproblem, solve_from_any
 from motune.pareto.scalarize import Face, point_count, simplex_grid
 from motune.pareto.verify import SAME_POINT, Verdict, Verifier
@@ -18,7 +19,7 @@ from motune.progress import Progress
 from motune.reasons import Reason
 
 _RESTARTS = 4
-_REPAIRS = 4
+_REPAIRS = 8
 
 
 @dataclass(eq=False)
@@ -36,6 +37,7 @@ class Fronts:
     anchors: Anchors
     points: dict[str, list[Point]]
     restarts: int  # how often a better optimum replaced an anchor
+    passing: int  # the grid's lines that pass by the front, and are left out
 
 
 def trace_fronts(
@@ -46,6 +48,7 @@ def trace_fronts(
         verifier = Verifier(problem, anchors.frame, [*anchors.solutions, *overtaking])
         points = {method: _trace(verifier, anchors, method, per_edge, progress) for method in methods}
         everything = [each for front in points.values() for each in front]
+        verifier.wary = restart > 0
         _probe(verifier, everything)
         _judge(verifier, everything, progress)
         rivals = [
@@ -56,13 +59,18 @@ def trace_fronts(
         for anchor, better in zip(anchors.solutions, rivals, strict=True):
             overtaking.append(min([anchor, *better], key=lambda each: anchor.weights @ each.objectives))  # noqa: B023
         anchors = find_anchors(problem, overtaking)
+    passing = 0
+    for method, front in points.items() if len(anchors.independent()) > 2 else ():
+        # With three or more objectives the grid's simplex is not the front's outline, so some lines must miss it.
+        points[method] = [each for each in front if each.rim or each.solution.failure is not Reason.INFEASIBLE]
+        passing += len(front) - len(points[method])
     for point in everything:
         if point.subproblem and point.solution.failure is Reason.INFEASIBLE:
             reason = "no feasible point was found on this line of the grid, which seems to pass by the front"
             point.verdict = Verdict("failed", f"{reason} (tried {point.solution.tries} starts)")
     for front in points.values():
         _mark_duplicates(verifier, front)
-    return Fronts(anchors, points, restart)
+    return Fronts(anchors, points, restart, passing)
 
 
 def _trace(verifier: Verifier, anchors: Anchors, method: str, per_edge: int, progress: Progress) -> list[Point]:
@@ -112,15 +120,26 @@ def _neighbours(problem: Problem, solved: dict[tuple, Solution], corners: set[tu
 
 
 def _probe(verifier: Verifier, points: list[Point]) -> None:
-    """Weighted sums from fresh guesses. A chain of warm starts alone could follow a poor branch all the way."""
-    problem = verifier.problem
-    inner = [each.solution for each in points if each.subproblem and each.solution.converged]
-    candidates = [each for each in inner if (each.weights > 0).all()]
-    count = 4 * problem.starts if problem.starts > 1 else 1
-    for number in range(count if candidates else 0):
-        holder = candidates[int((number + 0.5) / count * len(candidates))]
-        subproblem = verifier.frame.weighted_sum(holder.weights)
-        verifier.challenge(subproblem, problem.guess(number, holder.weights), subproblem.merit(holder.objectives))
+    """Weighted sums from fresh guesses. A chain of warm starts alone could follow a poor branch all the way.
+
+    A few cold starts along the front tell an easy problem, which needs no more, from one with several optima.
+    """
+    problem, frame = verifier.problem, verifier.frame
+    usable = [each.solution for each in points if each.solution.converged and (each.solution.weights > 0).all()]
+    places = frame.normalized(np.reshape([each.objectives for each in usable], (-1, len(frame.ranges))))
+    spread = (
+        [
+            usable[i]
+            for i in farthest_first(places, max(len(frame.ranges) + 1, 4 * (problem.starts > 1) * problem.starts))
+        ]
+        if usable
+        else []
+    )
+    for holder in spread[: len(frame.ranges) + 1]:
+        verifier.cold_start(holder, holder.weights, 0)
+    if verifier.wary or problem.starts > 1:
+        for number, holder in enumerate(spread[::-1], 1):
+            verifier.cold_start(holder, holder.weights, number + 2 * (problem.starts == 1))
 
 
 def _judge(verifier: Verifier, points: list[Point], progress: Progress) -> None:
@@ -133,7 +152,9 @@ def _judge(verifier: Verifier, points: list[Point], progress: Progress) -> None:
                 improved, point.verdict = True, verifier.judge(point.solution)
             if not round_:
                 progress("checking weights", done, len(points))
-        if not improved:
+        doubtful = not verifier.wary and (improved or any(each.verdict.rival for each in points))
+        verifier.wary |= doubtful
+        if not (improved or doubtful):
             break
     # A check made late may overtake a point judged early.
     known = 0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 REFERENCE = 1.1  # the corner of the hypervolume, in each normalised objective
@@ -38,3 +40,14 @@ def widest_gap(points: np.ndarray) -> float | None:
 def dominated(points: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarray:
     """Which points another one matches in every objective and beats by more than `margin` in one."""
     return np.array([((points <= each).all(axis=1) & (points < each - margin).any(axis=1)).any() for each in points])
+
+
+def farthest_first(places: np.ndarray | Sequence[Sequence[float]], count: int) -> list[int]:
+    """Up to `count` rows: the best in each column, then always the one farthest from those taken."""
+    places = np.asarray(places)
+    taken = list(dict.fromkeys(places.argmin(axis=0).tolist()))[:count]
+    distance = np.min([np.linalg.norm(places - places[i], axis=1) for i in taken], axis=0)
+    while len(taken) < count and distance.max() > 0:
+        taken.append(int(distance.argmax()))
+        distance = np.minimum(distance, np.linalg.norm(places - places[taken[-1]], axis=1))
+    return taken

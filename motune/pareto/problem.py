@@ -74,6 +74,7 @@ class Solution:
     failure: Reason | None
     point: Any  # the problem's own record, from which a later solve can start
     tries: int = 1
+    iterations: int = 0
 
     @property
     def converged(self) -> bool:

@@ -15,6 +15,7 @@ Status = Literal["verified", "unreachable", "dominated", "failed"]
 SAME_POINT = 1e-3  # of each objective's range
 ELSEWHERE = 1e-2  # a check starts at least this far from its point
 _NEGATIVE = -1e-6
+_EASY = 50  # iterations from a cold start; a solver that needs more has wandered
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Verifier:
         self.known: list[Solution] = []
         self._normal = np.zeros((0, len(frame.ranges)))
         self._checks: dict[bytes, Solution] = {}
+        self._challenged: set[bytes] = set()
+        self.wary = False  # once there are signs of several optima, every point must stand up to a cold start
         for each in known:
             self.remember(each)
 
@@ -45,7 +48,9 @@ class Verifier:
 
     def challenge(self, subproblem: Subproblem, start: Any, held: float) -> Solution | None:
         """A solve from a fresh start, if it gives a real solution whose merit is below `held`."""
-        solution = self.problem.solve(subproblem, start)
+        return self._admitted(subproblem, self.problem.solve(subproblem, start), held)
+
+    def _admitted(self, subproblem: Subproblem, solution: Solution, held: float) -> Solution | None:
         better = solution.converged and subproblem.merit(solution.objectives) < held - BETTER
         return self.remember(solution) if better and self.problem.is_real(solution) else None
 
@@ -76,7 +81,20 @@ class Verifier:
             cause = self._faint(weights) or "the front is flat or concave here, or the problem has several optima"
             reason = f"started elsewhere, its weights lead {error:.2g} of a range away: {cause}"
             return Verdict("unreachable", reason, weights, error)
-        return Verdict("verified", None, weights, error)
+        if self.wary:
+            self.cold_start(solution, weights, 0)
+        return self._compare(solution, weights) or Verdict("verified", None, weights, error)
+
+    def cold_start(self, holder: Solution, weights: np.ndarray, number: int) -> None:
+        """The weighted sum from a fresh guess; number 0 is how a deployed controller starts."""
+        key = np.round(np.append(np.log(self.frame.shares(weights) + 1e-12), number), 4).tobytes()
+        if key not in self._challenged:
+            self._challenged.add(key)
+            subproblem = self.frame.weighted_sum(weights)
+            found = self.problem.solve(subproblem, self.problem.guess(number, weights))
+            easy = found.converged and found.iterations <= _EASY and self.distance(found, holder) <= ELSEWHERE
+            self.wary |= not easy
+            self._admitted(subproblem, found, subproblem.merit(holder.objectives))
 
     def _faint(self, weights: np.ndarray) -> str | None:
         """Plain weights on objectives of very different sizes can fall below what the solver resolves."""

@@ -15,7 +15,6 @@ from motune.model.equations import Equations
 from motune.model.expression import Number
 from motune.model.integrate import Integrator
 from motune.model.model import names
-from motune.ocp.mesh import integrand
 from tests.exporters.plants import PLANTS, WEIGHTS
 
 SAMPLES = 3
@@ -62,7 +61,7 @@ def closed_loop_integrals(case, control):
     problem = motune.load(case).problem.scaled()
     equations = Equations(problem.model)
     setpoints = {name: Number(value) for name, value in problem.setpoints.items()}
-    plant = Integrator(equations, [integrand(each.terms, setpoints) for each in problem.objectives])
+    plant = Integrator(equations, [each.terms.integrand(setpoints) for each in problem.objectives])
     (x, z, _, v, p), total = equations.start(), 0
     for _ in range(problem.timing.intervals):
         passage = plant.advance(x, z, control(x), v, p, problem.step)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,10 +16,35 @@ from motune.fronts.promise import promise
 from motune.results.front import Front, Tuning
 from motune.results.stored import Result
 
+Folder = str | Path | None
+R = TypeVar("R", bound=Result)
+_CORRECTED = "was made by an earlier motune, which paired this case's inputs with the states of the wrong moment"
+
+
+def is_outdated(result: Result | None, case: Case) -> bool:
+    """Whether it is of this very problem, but from before a correction that changes its numbers."""
+    return bool(result and result.fingerprint == case.former_fingerprint != case.fingerprint)
+
+
+def noting_outdated(case: Case, front: Front | None, folder: Path | None) -> Case:
+    """The case, with a notice if the front given or stored will be set aside."""
+    with suppress(InputError):
+        if is_outdated(front or stored(Front, folder, "front.json"), case):
+            return replace(case, notices=(*case.notices, f"The stored front {_CORRECTED}. It is not used."))
+    return case
+
+
+def fresh_tuning(tuning: Tuning, case: Case, file: Path | str, remedy: str) -> Tuning:
+    if not is_outdated(tuning, case):
+        return require_fresh(tuning, case.fingerprint, case, file, remedy)
+    notice = f"The tuning {_CORRECTED}. Its weights are used, but what it promised does not hold. Pick again."
+    kept = {"fingerprint": case.fingerprint, "notices": (*tuning.notices, notice)}
+    return tuning.model_copy(update=kept | {"values": None, "trajectory": {}, "point": None})
+
 
 def usable_front(case: Case, front: Front | None, folder: Path | None) -> Front | None:
     """The front given or stored, unless it is stale; given weights need none, but use its mesh and operating point."""
-    if front:
+    if front and not is_outdated(front, case):
         return require_fresh(front, case.fingerprint, case, "the front", "Compute it again")
     with suppress(InputError):
         front = stored(Front, folder, "front.json")
@@ -36,12 +62,12 @@ def chosen_tunings(
         and not isinstance(given, str | dict)
         and all(isinstance(each, Tuning) for each in given)
     ):
-        return [require_fresh(each, case.fingerprint, case, "the tuning", "Pick it again") for each in given]
+        return [fresh_tuning(each, case, "the tuning", "Pick it again") for each in given]
     if given is not None and len(given):
         return [promise(case, each, front, "given") for each in several_weights(given, case.problem.objective_names)]
     if folder and (picked := stored(Tuning, folder, "tuning.json")):
         remedy = "Run 'motune front' and 'motune pick' again, or give --weights"
-        require_fresh(picked, case.fingerprint, case, folder / "tuning.json", remedy)
+        picked = fresh_tuning(picked, case, folder / "tuning.json", remedy)
         if front and front.operating_point != picked.operating_point:
             raise InputError(
                 Mistake(
@@ -55,11 +81,6 @@ def chosen_tunings(
         remedy = "Give --weights, run 'motune pick', or add weights to [controller]"
         raise InputError(Mistake("controller.weights", f"no weights are chosen yet. {remedy}", file=case.source))
     return [promise(case, tuple(fallback), front, "the case")]
-
-
-Folder = str | Path | None
-
-R = TypeVar("R", bound=Result)
 
 
 def output_folder(out: Folder) -> Path | None:
@@ -86,4 +107,6 @@ def current_front(case: Case, given: Front | None, folder: Path | None) -> Front
         given or stored(Front, folder, "front.json"),
         folder / "front.json" if folder and not given else "the front",
     )
+    if is_outdated(front, case):
+        return None
     return front and require_fresh(front, case.fingerprint, case, file, "Run 'motune front' again")

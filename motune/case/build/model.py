@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from graphlib import CycleError
 
 from motune import limits
@@ -15,15 +16,20 @@ from motune.model.model import Model, Variable, evaluation_order
 from motune.model.symbolic import numeric_value
 
 
-def build_model(file: schema.CaseFile, scope: Scope) -> tuple[Model, dict[str, str]]:
-    """The model, and the key under which each definition and equation was written."""
+def build_model(
+    file: schema.CaseFile, scope: Scope, values: Mapping[str, float] | None = None
+) -> tuple[Model, dict[str, str]]:
+    """The model, and the key under which each definition and equation was written. `values` replace parameters."""
     scope.context.constants = {name: value for name, value in file.parameters.items() if isinstance(value, float)}
+    scope.context.constants |= (values := dict(values or {}))
     tables = ("parameters", "states", "algebraics", "inputs", "variables", "definitions")
     declared = {kind: scope.declare(kind, getattr(file, kind)) for kind in tables}
     if len(declared["states"]) + len(declared["algebraics"]) > limits.STATES:
         scope.fail("states", f"the model passes the limit of {limits.STATES} states and algebraics. Reduce it")
         scope.check()
-    parameters = _parameters(declared["parameters"], scope)
+    parameters = _parameters(
+        [replace(each, value=values.get(each.name, each.value)) for each in declared["parameters"]], scope
+    )
     states, algebraics, inputs, variables = (
         tuple(_variable(each, scope) for each in declared[kind]) for kind in tables[1:5]
     )

@@ -11,7 +11,7 @@ from motune.case import schema
 from motune.case.scope import Scope
 from motune.errors import Mistake
 from motune.model.analysis import algebraic_rank_defect, start_values, undefined_part
-from motune.model.expression import Expression, Number, minus
+from motune.model.expression import Expression, Name, Number, minus
 from motune.model.model import Model, names
 from motune.ocp.problem import Constraint, Horizon, Objective, Problem, Terms
 from motune.ocp.transcription import oversize
@@ -185,17 +185,18 @@ def check_problem(problem: Problem, keys: Mapping[str, str], scope: Scope) -> No
             "Differentiate the equation, or eliminate a state",
         )
     scope.check()
+    # What is read only at the horizon's end may be undefined at its start.
     written: list[tuple[str, Expression]] = [
-        (keys[name], each)
-        for table in (model.definitions, model.equations, model.dynamics)
-        for name, each in table.items()
+        (keys[n], e) for table in (model.equations, model.dynamics) for n, e in table.items()
     ]
-    written += [(f"constraints.{each.name}", each.expression) for each in problem.constraints]
+    written += [(f"constraints.{c.name}", c.expression) for c in problem.constraints if not (c.final and model.states)]
     for owner, terms in _owned_terms(problem):
-        written += [(f"{owner}.{kind}", each) for kind, each in terms.expressions.items()]
+        written += [(f"{owner}.{kind}", each) for kind, each in terms.expressions.items() if kind != "final"]
         if not model.states and (stray := [kind for kind in ("integral", "final", "moves") if getattr(terms, kind)]):
             scope.fail(f"{owner}.{stray[0]}", "needs time, but a case with no states is static. Use value")
-    values = start_values(model)
+    values, needed = start_values(model), model.depends_on(*(each for _, each in written), *map(Name, problem.tracked))
+    late = model.depends_on(*problem.expressions) - needed
+    written[:0] = [(keys[name], each) for name, each in model.definitions.items() if name not in late]
     for key, expression in written:
         if fault := undefined_part(expression, values):
             scope.fail(key, f"at the starting point, {fault}. Change the initial values or the expression")

@@ -20,14 +20,13 @@ VIOLATION_PRICE = 1e3 * COST_SIZE  # above the multipliers of a scaled constrain
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """Parameters and set points have one row, or with preview one for each interval."""
+    """Parameters and set points have one row, or with preview one for each interval and one for the end."""
 
     x: np.ndarray
     previous: np.ndarray
     parameters: np.ndarray
     setpoints: np.ndarray  # of all signals that have one, in the problem's order
     stuck: Mapping[int, float]  # inputs that are known not to respond
-    at_start: bool
 
 
 @dataclass(eq=False)
@@ -56,8 +55,8 @@ class Controller:
 
 
 class Solvers:
-    def __init__(self, problem: Problem, free: Sequence[str], terminal: bool) -> None:
-        self.whole = Transcription(problem, free, terminal=terminal)
+    def __init__(self, problem: Problem, free: Sequence[str], terminal: bool, scheduled: Sequence[str]) -> None:
+        self.whole = Transcription(problem, free, terminal=terminal, scheduled=scheduled)
         self.guesses = Guesses(self.whole)
         self.tracked = [list(problem.setpoints).index(name) for name in problem.tracked]
 

@@ -24,7 +24,7 @@ class Linearized(Converged):
     def plan(self, instance: Instance, warm: Iterate | None, counts: list[str]) -> Outcome:
         whole, sqp, multi = self.whole, self.solvers.sqp, self.settings.linearization == "multi"
         try:
-            free = self.solvers.guesses.rollout(instance, lambda k, x, previous: previous, strict=True)
+            free = self.solvers.guesses.rollout(instance, lambda k, x, past: past[-1], strict=True)
         except SolveError:
             return Outcome(Iterate(whole.guess(instance)), np.nan * self._weights, Reason.NO_PREDICTION, 0)
         along = warm.variables if warm and multi else free
@@ -42,7 +42,7 @@ class Hybrid(Linearized):
         if outcome.converged:
             planned, inputs = outcome.iterate.variables, whole.inputs(outcome.iterate.variables)
             try:
-                true = self.solvers.guesses.rollout(instance, lambda k, x, previous: inputs[k], strict=True)
+                true = self.solvers.guesses.rollout(instance, lambda k, x, past: inputs[k], strict=True)
                 if ((true - planned)[whole.x[1:]] ** 2).sum() <= self.settings.threshold:
                     return outcome
                 warm = replace(outcome.iterate, variables=true)

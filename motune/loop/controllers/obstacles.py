@@ -22,7 +22,7 @@ _NAMED = 4
 def obstacles(whole: Transcription, instance: Instance, situation: Situation) -> str:
     """The limits that cannot be met, and those of the inputs that stand against them. Empty if none is found."""
     inputs, placement = whole.model.inputs, whole.placement(instance)
-    previous = placement[1]
+    previous = placement[1][-1]
     for j, each in enumerate(inputs):
         bound = min(max(previous[j], each.min), each.max)
         if j not in situation.stuck and abs(bound - previous[j]) > each.max_move:
@@ -37,8 +37,6 @@ def obstacles(whole: Transcription, instance: Instance, situation: Situation) ->
         eased.place(posed, *placement)
         posed.lower[eased.u], posed.upper[eased.u] = instance.lower[whole.u], instance.upper[whole.u]
         eased.allow_violation(posed, eased.problem.constraints)
-        if not situation.at_start:
-            eased.hold_from_start(posed)
         outcome = eased.ipopt.minimize(posed, COST_SIZE * eased.costs.unit(VIOLATION), Iterate(eased.guess(posed)))
         if not outcome.converged:
             continue

@@ -96,11 +96,9 @@ class Predictive(Controller):
         whole.allow_violation(
             instance, [each for each in whole.problem.constraints if each.soft and each.priority is None]
         )
-        if not situation.at_start:
-            whole.hold_from_start(instance)
         if aim and target and self.settings.terminal == "riccati":
             regulator = aim.regulator(target, instance, self._weights)
-            whole.set_terminal_cost(instance, regulator.x, regulator.u, regulator.matrix)
+            whole.set_terminal_cost(instance, regulator.centre, regulator.matrix)
         return instance, target, regulator
 
     def _concessions(self, instance: Instance, situation: Situation) -> Iterator[list[Concession]]:

@@ -18,13 +18,13 @@ from motune.case.case import Case
 from motune.errors import InputError, SolveError
 from motune.fronts.promise import promise
 from motune.loop.assemble import Experiment
-from motune.pareto.indicators import dominated
+from motune.pareto.indicators import dominated, farthest_first
 from motune.results.front import Tuning
 from motune.results.search import Score
 from motune.runner.runs import Runner
 from motune.tuners.goals import NOT_RUN, Goals
 from motune.tuners.search.settings import experiments_of
-from motune.tuners.search.space import Genes, Space, farthest_first
+from motune.tuners.search.space import Genes, Space
 
 _NEAREST_MISSES = 3  # reported when nothing meets the requirements
 

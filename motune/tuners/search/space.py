@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,11 @@ import numpy as np
 from pymoo.core.variable import Choice, Integer, Real
 
 from motune.case.schema import Setting
+from motune.pareto.indicators import farthest_first
 from motune.results.front import Front, Values
 
 Genes = dict[str, Any]
+
 _LEAST_SHARE = 1e-9  # as at the front's anchors: with a weight of 0 the controller's plan need not be unique
 
 
@@ -117,14 +119,3 @@ class Space:
         start = [member | genes | stated for member, genes in zip(members, exact, strict=False)]
         rest = members[len(start) :]
         return start + [each | spread[i % len(spread)] if self.settings else each for i, each in enumerate(rest)]
-
-
-def farthest_first(places: np.ndarray | Sequence[Sequence[float]], count: int) -> list[int]:
-    """Up to `count` rows: the best in each column, then always the one farthest from those taken."""
-    places = np.asarray(places)
-    taken = list(dict.fromkeys(places.argmin(axis=0).tolist()))[:count]
-    distance = np.min([np.linalg.norm(places - places[i], axis=1) for i in taken], axis=0)
-    while len(taken) < count and distance.max() > 0:
-        taken.append(int(distance.argmax()))
-        distance = np.minimum(distance, np.linalg.norm(places - places[taken[-1]], axis=1))
-    return taken
