@@ -101,7 +101,7 @@ def _anchors(problem: Problem, shares: np.ndarray, better: Sequence[Solution]) -
         previous, anchors = frame, _framed(problem, solutions)
         frame = anchors.frame
         overtaken = any(beats(other, each, frame) for each in solutions for other in solutions)
-        if np.allclose(frame.ranges, previous.ranges, rtol=1e-2, atol=0) and not overtaken:
+        if np.allclose(frame.ranges, previous.ranges, rtol=1e-4, atol=0) and not overtaken:
             break
         if not anchors.constant.all():
             solutions = [

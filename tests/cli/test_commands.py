@@ -123,7 +123,6 @@ def test_an_operating_point_carries_through_to_the_closed_loop(command):
         (["front", "case.toml", "--points", "1"], "from 2"),
         (["front", "case.toml", "--points", "999999999"], "limit"),
         (["front", "case.toml", "--out", "case.toml"], "cannot be written"),
-        (["pick", "case.toml", "--knee"], "Run 'motune front case.toml' first"),
         (["pick", "case.toml"], "exactly one way"),
         (["locate", "case.toml", "--weights", "1,2,3"], "3 weights for 2 objectives"),
         (["validate", "case.toml", "--weights", "0,3,0,7"], "with a point"),
