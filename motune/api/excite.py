@@ -49,8 +49,10 @@ def excite(
     experiments.require_closed_loop(case)
     problem = case.problem.with_variables_fixed({each.name: each.initial for each in case.problem.model.variables})
     model, inputs = problem.model, names(problem.model.inputs)
-    outputs = list(outputs or case.file.measurements or problem.tracked_outputs or names(model.states))
-    allowed = [name for name in model.signals if name not in inputs]
+    outputs = list(
+        outputs or case.file.measurements or problem.tracked_outputs or [n for n in model.shown if n in model.dynamics]
+    )
+    allowed = [name for name in model.shown if name not in inputs]
     if unknown := [name for name in outputs if name not in allowed]:
         raise InputError(
             Mistake("--outputs", f"'{unknown[0]}' is not an output of the plant. {suggest(unknown[0], allowed)}")

@@ -11,6 +11,7 @@ from motune.errors import InputError, Mistake, reading
 from motune.files.text import read_text
 
 if TYPE_CHECKING:
+    from motune.files.table.read import Table
     from motune.model.identified import IdentifiedModel
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -51,6 +52,15 @@ class Attachments:
             file, _, function = reference.rpartition(":")
             self._loaded["python", reference] = tables_of(built_by(self._path(file), function), document)
         return self._loaded["python", reference]
+
+    def columns(self, name: str, wanted: list[str]) -> Table:
+        """Columns whose rows need not be times."""
+        from motune.files.table.read import read_table
+
+        if (key := (name, *wanted)) not in self._loaded:
+            self._loaded[key] = read_table(self._path(name), wanted, series=False)
+            self.notices += self._loaded[key].notices
+        return self._loaded[key]
 
     def series(self, name: str, column: str, time_column: str | None, time_unit: str, held: bool) -> Series:
         """(time, value) pairs in the case's time unit. Without a time column the file is refused."""

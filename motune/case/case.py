@@ -15,6 +15,7 @@ from motune.case.attachments import Attachments
 from motune.case.build.model import build_model
 from motune.case.build.problem import build_problem, build_steady, check_problem, transition_mistakes
 from motune.case.build.scenario import Scenarios
+from motune.case.build.tables import declare_tables
 from motune.case.build.variants import Variant, variant_of
 from motune.case.fingerprint import fingerprint, mixes_moments
 from motune.case.identified import controller_models, identified_tables
@@ -129,10 +130,14 @@ def _checked(
         lost = [each.key for each in document.mistakes]
         mistakes = [each for each in mistakes if each.key not in lost]
         scope = Scope([*document.mistakes, *mistakes], lost + dropped)
+        declare_tables(file, files, scope)
         model, keys = build_model(file, scope, values)
         problem, pending = build_problem(file, model, scope)
         steady = build_steady(file, problem, scope)
         scenarios = Scenarios(file, problem, files, scope).all()
+        scope.check()
+        model = scope.forms.completed(model, problem.horizon.step if problem.horizon else None)
+        problem, steady = replace(problem, model=model), replace(steady, model=model)
         scope.check()
         check_problem(problem, keys, scope)
         variants = {
@@ -140,7 +145,7 @@ def _checked(
         }
         learned = controller_models(file, problem, scenarios, files, scope)
         scope.check()
-    notices = tuple(dict.fromkeys(files.notices))
+    notices = tuple(dict.fromkeys([*files.notices, *scope.forms.notices]))
     steady_start = file.start == "steady"
     parts = problem, steady, scenarios, learned, tuple(pending), steady_start
     former = fingerprint(problem, pending, steady_start)

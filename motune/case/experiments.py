@@ -13,6 +13,7 @@ from motune.case.case import Case
 from motune.case.tuned import Tuned, problem_of, settled
 from motune.errors import InputError, Mistake, SolveError, suggest
 from motune.loop.assemble import Assembly, Experiment, cost_differences
+from motune.model.model import is_helper
 
 
 def require_closed_loop(case: Case) -> None:
@@ -56,12 +57,12 @@ def _side(case: Case, scenario: str, side: str) -> Case:
     if not (values := getattr(case.variants[scenario], side)):
         return case
     key, found = f"scenarios.{scenario}.{side}", case.with_parameters(values)
-    if found.problem.model.signals != case.problem.model.signals:
+    if found.problem.model.shown != case.problem.model.shown:
         with case.located():
             raise InputError(
                 Mistake(key, f"{', '.join(values)} would change which signals exist. Make that a case of its own")
             )
-    start = {name: each.initial for name, each in case.problem.model.by_name.items()}
+    start = {name: each.initial for name, each in case.problem.model.by_name.items() if not is_helper(name)}
     # The plant cannot move the set points that are left to the model's steady state.
     kept = {name: case.problem.setpoints[name] for name in found.pending_setpoints} if side == "plant" else {}
     problem = replace(

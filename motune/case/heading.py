@@ -11,6 +11,7 @@ import casadi
 import numpy as np
 
 from motune.case.case import Case
+from motune.model.model import names
 from motune.ocp.problem import Problem
 from motune.results.stored import OperatingPoint, Signal
 from motune.version import __version__
@@ -53,5 +54,5 @@ def described_signals(problem: Problem) -> list[Signal]:
             | {"name": name, "kind": kinds.get(name, "definition"), "unit": model.unit(name)}
             | {"setpoint": problem.setpoints.get(name), "tracked": name in problem.tracked}
         )
-        for name in dict.fromkeys([*model.signals, *model.by_name])
+        for name in [*model.shown, *names(model.variables)]
     ]

@@ -95,6 +95,37 @@ class Definition(Table):
     unit: str = ""
 
 
+def _numbers(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    rows = value if isinstance(value, list) else [None]
+    if any(isinstance(each, str) or each is None for row in rows for each in (row if isinstance(row, list) else [row])):
+        raise ValueError("must be a list of numbers, or the name of a column")
+    return [_quantities(each) for each in value]
+
+
+def _flat_numbers(value: Any) -> Any:
+    if any(isinstance(each, list) for each in _numbers(value)):
+        raise ValueError("must be one list of numbers; values over two arguments go under z")
+    return _numbers(value)
+
+
+Column = Annotated[Any, PlainValidator(_flat_numbers, json_schema_input_type=str | list[float])]
+
+
+class Lookup(Table):
+    x: Column
+    """The argument's values, or their column in `file`."""
+    y: Column
+    """The table's values; with `z`, those of the second argument."""
+    z: Annotated[Any, PlainValidator(_numbers, json_schema_input_type=str | list[list[float]])] = None
+    """The values over two arguments: a row for each x."""
+    file: str | None = None
+    """A data file, relative to the case file."""
+    smooth: bool = False
+    """Cubic pieces without overshoot, in place of straight lines."""
+
+
 class Horizon(Table):
     step: Quantity
     """The sample time. An expression of a variable makes the final time free."""
@@ -316,6 +347,8 @@ class CaseFile(Table):
     variables: dict[str, Annotated[State, shorthand("initial", float, State)]] = {}
     """Decision variables that are constant in time."""
     definitions: dict[str, Annotated[Definition, shorthand("expression", float | str, Definition)]] = {}
+    tables: dict[str, Lookup] = {}
+    """Called as NAME(x) or NAME(x, y), and held beyond their ends."""
     derivatives: dict[str, Quantity] = {}
     updates: dict[str, Quantity] = {}
     setpoints: dict[str, Listed] = {}

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from motune import limits
+from motune.case.forms import Forms
 from motune.errors import InputError, Mistake, suggest
 from motune.model.analysis import undefined_part
 from motune.model.expression import ZERO, Expression, Name, Number, names_in, substitute
@@ -39,9 +40,10 @@ class Scope:
     def __init__(self, mistakes: Sequence[Mistake], excused: Sequence[str]) -> None:
         """`excused` lists the keys already found wrong: what follows from their absence is not reported."""
         self.mistakes, self._excused = list(mistakes), [key for key in excused if key]
-        self.context = Context({})
+        self.context = Context({}, forms={"delay": 2})
         self.kinds: dict[str, str] = {}  # every name, with the table that declares it
         self.parameters: dict[str, float] = {}
+        self.forms = Forms(self.kinds, self.fail)
         self.evaluated: dict[str, Expression] = {}  # by key: the expressions of parameters that became numbers
         self._lost_names = {_INDEXED.sub(r"\1", key.split(".")[1]) for key in self._excused if "." in key}
         self._lost_table = any("." not in key and key in _DECLARING for key in self._excused)
@@ -149,15 +151,18 @@ class Scope:
         for name in names_in(expression):
             if name in self.kinds:
                 continue
+            if name == "t" and not self.is_lost(name):
+                replacements[name] = self.forms.time(key)
+                continue
             spelt = "".join(map(_spelt_out, name))
             if spelt in self.kinds or spelt == "pi":
                 replacements[name] = Name(spelt) if spelt in self.kinds else Number(math.pi)
                 continue
             replacements[name] = Number(math.nan)
             if not self.is_lost(name):
-                clock = " For time, add a state whose derivative is 1." if name in ("t", "time") else ""
+                clock = " The time is called t." if name == "time" else ""
                 self.fail(key, f"unknown name '{name}'. {suggest(name, self.kinds)}{clock}")
-        return substitute(expression, replacements) if replacements else expression
+        return self.forms(key, substitute(expression, replacements) if replacements else expression)
 
     def pick(self, key: str, value: Any, entry: Entry | None) -> Any:
         """The entry's own item, if the value is a list."""
@@ -178,7 +183,12 @@ class Scope:
         expression = self.expression(key, value, entry.indices if entry else None)
         moving = [name for name in names_in(expression) if name not in self.parameters]
         if moving:
-            self.fail(key, f"'{moving[0]}' is in [{self.kinds[moving[0]]}], but only parameters may stand here")
+            self.fail(
+                key,
+                f"'{moving[0]}' is in [{self.kinds[moving[0]]}], but only parameters may stand here"
+                if moving[0] in self.kinds
+                else "changes with time, but only parameters may stand here",
+            )
         if moving or len(self.mistakes) > before:
             return math.nan
         self.evaluated[key] = expression

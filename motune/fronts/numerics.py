@@ -34,7 +34,8 @@ class Numerics:
 
     def rescale(self, tradeoff: Tradeoff, solutions: Sequence[Solution]) -> bool:
         signals, stated = [tradeoff.read(each) for each in solutions], self._stated.model.by_name
-        open_names = [name for name, each in stated.items() if each.scale is None]
+        shaping = {name for each in self._stated.model.memories.values() for name in each.shape}  # rightly small
+        open_names = [name for name, each in stated.items() if each.scale is None and name not in shaping]
         magnitudes = {name: float(np.nan_to_num(np.abs([each[name] for each in signals])).max()) for name in open_names}
         found = refitted_scales(tradeoff.formulation.model, magnitudes)
         # An objective's first estimate is made at the start, which need not be where its terms are read.

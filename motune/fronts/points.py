@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from motune.model.model import names
+from motune.model.model import is_helper, names
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff
 from motune.ocp.transcription import TIME
@@ -37,9 +37,9 @@ def as_point(
         fields["variables"] = {key: plain[key][0] for key in names(model.variables)}
         if problem.horizon:
             shown = {*problem.limits(), *problem.setpoints}
-            fields |= {"time": plain[TIME], "trajectory": {key: plain[key] for key in model.signals if key in shown}}
+            fields |= {"time": plain[TIME], "trajectory": {key: plain[key] for key in model.shown if key in shown}}
         else:
-            fields["values"] = {key: values[0] for key, values in plain.items()}
+            fields["values"] = {key: values[0] for key, values in plain.items() if not is_helper(key)}
     return Point(
         id=name,
         objectives=(signs(problem) * solution.objectives + 0.0).tolist() if solution.converged else None,

@@ -14,6 +14,7 @@ from motune.fronts.audit import Audited, Discrepancy, audit_ranges, audited, wor
 from motune.fronts.conflict import checked_anchors, switches, why_one_point
 from motune.fronts.numerics import Numerics, mesh_warning
 from motune.fronts.points import as_point, signs
+from motune.model.memory import inaccuracies
 from motune.ocp.failures import explained, roughness
 from motune.ocp.problem import Problem
 from motune.pareto import indicators
@@ -124,6 +125,7 @@ def traced_front(
         notices=(
             *case.notices,
             *_notices(traced, problem),
+            *list(dict.fromkeys(n for each in signals.values() for n in inaccuracies(problem.model, each)))[:1],
             *(mesh_warning(error, elements) if elements and not problem.model.discrete else ()),
         ),
     )

@@ -21,7 +21,8 @@ from motune.loop.reuse import reused
 from motune.loop.scenario import Phase, Scenario, phases
 from motune.loop.settings import ControllerSettings, RandomWalk
 from motune.model.analysis import rates_of, start_values
-from motune.model.model import column, names
+from motune.model.model import column
+from motune.ocp import rewrites
 from motune.ocp.problem import Problem
 from motune.ocp.target import resting_state
 from motune.ocp.transcription import oversize
@@ -82,7 +83,7 @@ class Assembly:
     def _design(self) -> Design:
         experiment, settings, controller = self.experiment, self.phase.estimator, self.phase.controller
         problem, learned = self.phase.applied(experiment.controlled), experiment.learned
-        states = names(problem.model.states)
+        states = [name for name in problem.model.shown if name in problem.model.dynamics]
         default = learned.outputs if learned else problem.tracked_outputs if self.kind == "dmc" else states
         sensors = tuple(experiment.scenario.measurements or default)
         parameters, inputs, outputs = settings.parameters, settings.input_disturbances, settings.output_disturbances
@@ -224,10 +225,7 @@ def controller_problem(problem: Problem, settings: ControllerSettings) -> Proble
     intervals = settings.intervals or horizon.intervals
     control = settings.control_intervals or (None if isinstance(settings.blocks, list) else horizon.control_intervals)
     problem = replace(problem, horizon=replace(horizon, intervals=intervals, control_intervals=control, blocks=blocks))
-    if not settings.soft and not settings.traits.endless:  # which only its target could hold
-        return problem
-    problem = problem.bounds_as_constraints()
-    return replace(problem, constraints=tuple(replace(each, soft=True) for each in problem.constraints))
+    return rewrites.softened(problem) if settings.soft or settings.traits.endless else problem
 
 
 def cost_differences(experiment: Experiment) -> list[str]:

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from motune.errors import SolveError
 from motune.loop.settings import ControllerSettings, EstimatorSettings, RandomWalk
-from motune.model.analysis import linearized
 from motune.model.buffered import Buffered
 from motune.model.equations import Equations
-from motune.model.expression import Name, substitute, total
-from motune.model.model import Model, column, evaluation_order, names
+from motune.model.model import Model, column, names
+from motune.ocp import rewrites
 from motune.ocp.problem import Problem
+from motune.ocp.rewrites import disturbance_name
 from motune.ocp.sampled import Sampled
 from motune.ocp.target import nearest_steady_state
 
@@ -55,22 +55,20 @@ def estimator_kind(settings: EstimatorSettings, controller: ControllerSettings, 
     return "none"
 
 
-def disturbance_name(signal: str) -> str:
-    return f"{signal} disturbance"  # not an identifier, so no case can use it
-
-
 class Belief:
     """Estimators work on the extended state: the model's states, then the `estimated` parameters."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        problem, self.seen = _disturbed(design.problem.scaled(), design.input_disturbances, design.output_disturbances)
+        stated = rewrites.rounded(design.problem.scaled())
+        problem, self.seen = rewrites.disturbed(stated, design.input_disturbances, design.output_disturbances)
         disturbances = {**design.input_disturbances, **design.output_disturbances}
         self.estimated = {**design.parameters, **{disturbance_name(name): walk for name, walk in disturbances.items()}}
-        self.free = [*design.known, *self.estimated]
-        self.problem = problem
         if design.linear:
-            self.problem = replace(problem, model=linearized(problem.model, self.operating_point, self.free))
+            problem = rewrites.linear(problem, self.operating_point, [*design.known, *self.estimated])
+        self.problem = rewrites.tapped(problem, design.known)
+        self.known = [*design.known, *self.problem.model.timed]  # what an estimator is told at each sample
+        self.free = [*self.known, *self.estimated]
         self.model = self.problem.model
         self.equations = Equations(self.model, self.free)
         self.names = [*names(self.model.states), *self.estimated]
@@ -104,7 +102,7 @@ class Belief:
     @property
     def nominal(self) -> np.ndarray:
         """The extended state at the model's start."""
-        return np.append(column(self.model.states, "initial"), self.equations.nominal[len(self.design.known) :])
+        return np.append(column(self.model.states, "initial"), self.equations.nominal[len(self.known) :])
 
     def split(self, extended: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states, and all free parameters."""
@@ -136,30 +134,3 @@ class Belief:
     def _observe(self) -> Buffered:
         outputs = self.equations.signals(self.sensors)
         return Buffered(self.equations.function(outputs, self.equations.explicit_jacobian(outputs).T))
-
-
-def _disturbed(
-    problem: Problem, inputs: Sequence[str] | Mapping, outputs: Sequence[str] | Mapping
-) -> tuple[Problem, dict[str, str]]:
-    """The plant feels u + d; sensors, objectives and constraints see y + d, under the names returned."""
-    if not inputs and not outputs:
-        return problem, {}
-    problem = problem.bounds_as_constraints(only=list(outputs))
-    model = problem.model.with_parameters({disturbance_name(name): 0.0 for name in (*inputs, *outputs)})
-    felt = {name: total([Name(name), Name(disturbance_name(name))]) for name in inputs}
-    dynamics, equations, definitions = (
-        {name: substitute(each, felt) for name, each in table.items()}
-        for table in (model.dynamics, model.equations, model.definitions)
-    )
-    seen: dict[str, str] = {}
-    for name in [*(each for each in outputs if each not in definitions), *evaluation_order(definitions)]:
-        written = definitions.get(name, Name(name))
-        # A sensor's own disturbance takes up all of its error; other definitions follow the signals they use.
-        rewritten = total([Name(name), Name(disturbance_name(name))])
-        if name not in outputs:
-            rewritten = substitute(written, {old: Name(new) for old, new in seen.items()})
-        if rewritten != written:
-            seen[name] = f"{name} seen"
-            definitions[seen[name]] = rewritten
-    model = replace(model, dynamics=dynamics, equations=equations, definitions=definitions)
-    return replace(problem, model=model).renamed(seen), seen

@@ -7,13 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from motune.model.analysis import start_values
 from motune.model.buffered import Buffered
 from motune.model.equations import Equations
 from motune.model.expression import ZERO, Expression, Name, Number, minus, times, total
@@ -56,12 +54,11 @@ class Dynamics:
     def __init__(self, problem: Problem, varied: Sequence[str], tolerance: float = 1e-9) -> None:
         self.problem = problem = problem.scaled()
         stated, wanted = problem.model, {name: Name(f"{name} set point") for name in problem.tracked}
-        start = start_values(stated) if stated.delays else {}
-        given = {name: start[name] for name in stated.dead_times} | dict.fromkeys({SAMPLE} & {*stated.timed}, 0.0)
-        given |= {each.name: problem.setpoints[name] for name, each in wanted.items()}
-        definitions = {name: each for name, each in stated.definitions.items() if name not in given}
-        model = replace(stated.with_parameters(given), definitions=definitions)
-        self.equations = equations = Equations(model, [*varied, *given])
+        model = stated.holding(stated.dead_times).with_parameters(
+            {each.name: problem.setpoints[n] for n, each in wanted.items()}
+        )
+        free = [*varied, *stated.dead_times, *{SAMPLE} & {*stated.timed}, *(each.name for each in wanted.values())]
+        self.equations = equations = Equations(model, free)
         integrands = problem.integrands(wanted)
         self.integrator = Integrator(equations, () if problem.sums_over_nodes else integrands, tolerance)
         self.signals = Buffered(equations.function(equations.signals(stated.signals)))

@@ -13,7 +13,7 @@ from motune.loop.reuse import reused
 from motune.loop.shapes import FEWEST, goes_on
 from motune.model.buffered import Buffered
 from motune.model.equations import Equations
-from motune.model.model import Model, names
+from motune.model.model import SAMPLE, Model, names
 from motune.ocp.problem import Problem
 
 if TYPE_CHECKING:
@@ -41,11 +41,11 @@ def motion_of(trace: Trace, columns: Mapping[str, np.ndarray], outputs: Sequence
         return Motion()
     signals = dict(zip(model.signals, rows.T, strict=True))
     own = _beyond_control(model) - set(outputs) if model.inputs else set()
-    scheduled = {name for name, each in scenario.plant.items() if each.changes}
+    scheduled = {name for name, each in scenario.plant.items() if each.changes} | {SAMPLE} & {*model.timed}
     direct, forcing, gain = np.zeros((len(rows), len(outputs))), np.zeros((len(rows), 0)), np.zeros((len(outputs), 0))
     if own or scheduled:
-        courses = signals | {name: columns[f"plant.{name}"] for name in scenario.plant}
-        replay = reused(_Replay, problem, tuple(scenario.plant), tuple(outputs), sorted(own))
+        courses = signals | {name: columns[f"plant.{name}"] for name in scenario.plant} | {SAMPLE: np.arange(len(rows))}
+        replay = reused(_Replay, problem, (*scenario.plant, *{SAMPLE} & scheduled), tuple(outputs), sorted(own))
         direct, forcing, gain = replay(courses, own | scheduled, problem.step, problem.timing.intervals)
     forcing = forcing - forcing[-1]
     lasting = np.array([goes_on(each) for each in forcing.T], dtype=bool)

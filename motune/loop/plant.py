@@ -13,7 +13,7 @@ from motune.errors import SolveError
 from motune.loop.dynamics import Dynamics, Passed, Steps
 from motune.loop.reuse import reused
 from motune.loop.scenario import Scenario
-from motune.loop.signals import Course, Delayed, Signal, stream
+from motune.loop.signals import Clock, Course, Delayed, Signal, stream
 from motune.model.model import SAMPLE, column, names
 from motune.model.timing import SAME_TIME, shares_of_step
 from motune.ocp.problem import Constraint, Problem
@@ -70,17 +70,18 @@ class Plant:
         self._fixed = {name: each.at(0) for name, each in self.parameters.items() if name in in_dead_times}
         self.configure(problem)
         starts = drawn("initial", {name: each for name, each in scenario.initial.items() if each.random}, nominal)
-        start = nominal | {name: each.at(0) for name, each in starts.items()}
+        drawn_start = model.starting_at({name: each.at(0) for name, each in starts.items()}) if starts else model
+        start = nominal | {name: each.initial for name, each in drawn_start.by_name.items()}
         self.x, self.z, self.u, self._v = (np.array([start[name] for name in names(group)]) for group in model.groups)
         # What the dead times read: the inputs so far, and the parameters.
         self._applied = {name: course([0.0], [start[name]]) for name in names(model.inputs)}
         sources = {name: course([0.0], [value]) for name, value in start.items()} | self.parameters | self._applied
-        self.courses: dict[str, Course | Delayed] = dict(self.parameters)
+        self.courses: dict[str, Course | Delayed | Clock] = dict(self.parameters)
         for name, time in self.model.problem.model.dead_times.items():
             signal = model.delays[name].signal
-            self.courses[name] = Delayed(sources[signal], time, start[signal])
+            self.courses[name] = Delayed(sources[signal], time, sources[signal].at(0, before=True, noisy=False))
         if SAMPLE in model.parameters:
-            self.courses[SAMPLE] = course([-duration, 2 * duration], [-steps, 2.0 * steps])
+            self.courses[SAMPLE] = Clock(self.step)
         self._tracked = [self.setpoints[name] for name in problem.tracked]
         self._noises = {
             names(model.states).index(n): (size, stream(seed, "process", n))
@@ -105,7 +106,8 @@ class Plant:
         """The times inside a step at which a signal jumps or bends."""
         start, end = sample * self.step, (sample + 1) * self.step
         courses = () if self.model.problem.model.discrete else (*self.courses.values(), *self._tracked)
-        inside = shares_of_step(time / self.step for each in courses for time in each.breaks(start, end))
+        times = (time / self.step for each in courses for time in each.breaks(start, end))
+        inside = shares_of_step([*times, *self.model.problem.model.breaks])
         return [start + share * self.step for share in inside]
 
     def schedule(self, samples: Sequence[int]) -> Steps:

@@ -13,6 +13,8 @@ from motune.loop.controllers.aim import OUT_OF_REACH
 from motune.loop.controllers.predictive import BETTER_OPTIMUM
 from motune.loop.simulate import Trace, simulate
 from motune.loop.verdict import judge
+from motune.model.memory import inaccuracies
+from motune.model.model import is_helper
 from motune.results.validation import Event, Run
 
 _MOST_EVENTS = 200
@@ -55,7 +57,10 @@ def perform(experiment: Experiment) -> Run:
             "counts": dict(sorted(trace.counts.items())),
             "notices": list(notices.values()),
             "topics": list(notices),
-            "csv": time_series_csv(problem.step * np.arange(len(trace.rows)), columns),
+            "csv": time_series_csv(
+                problem.step * np.arange(len(trace.rows)),
+                {name: each for name, each in columns.items() if not is_helper(name)},
+            ),
         }
     )
 
@@ -63,6 +68,7 @@ def perform(experiment: Experiment) -> Run:
 def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[tuple[str, str]]:
     """Each with its topic."""
     learned, problem = trace.experiment.learned, trace.experiment.plant
+    yield from (("delay", text) for text in inaccuracies(problem.model, columns))
     for name, amount in metrics.final_violations(trace, problem.timing.intervals, 1e-3).items():
         if amount:
             yield (

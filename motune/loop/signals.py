@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from motune.model.timing import SAME_TIME
+
 
 def stream(seed: int, *purpose: str) -> np.random.Generator:
     """Every candidate meets the same draws, and adding a signal leaves the others' draws as they were."""
@@ -117,3 +119,16 @@ class Delayed:
         inside = self.course.breaks(start - self.time, end - self.time)
         arrival = [0.0] * (start + self.course.slack < self.time < end - self.course.slack)
         return [each + self.time for each in (*arrival, *inside) if each >= 0]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time in steps."""
+
+    step: float
+
+    def at(self, time: float, *, before: bool = False) -> float:
+        return round(time / self.step, 10) - 2 * SAME_TIME * before
+
+    def breaks(self, start: float, end: float) -> list[float]:
+        return []

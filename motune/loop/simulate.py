@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from motune.errors import SolveError
-from motune.loop.assemble import Assembly, Experiment
-from motune.loop.controllers.base import Controller, Decision, Situation
-from motune.loop.estimators.base import Estimate, Estimator
+from motune.loop.assemble import Experiment
+from motune.loop.controllers.base import Decision
+from motune.loop.estimators.base import Estimate
+from motune.loop.feedback import Feedback
 from motune.loop.instruments import Sensors, actuated
 from motune.loop.plant import Miss, Plant, Tally
 from motune.loop.scenario import Event, Phase
@@ -60,9 +61,7 @@ def simulate(experiment: Experiment) -> Trace:
 
 
 class _Loop:
-    assembly: Assembly
-    estimator: Estimator
-    controller: Controller
+    feedback: Feedback
 
     def __init__(self, experiment: Experiment, trace: Trace) -> None:
         self.experiment, self.scenario, self.trace = experiment, experiment.scenario, trace
@@ -75,18 +74,21 @@ class _Loop:
     def run(self) -> None:
         plant, trace, delayed = self.plant, self.trace, self.scenario.controller.delay
         phases = {each.first: each for each in self.experiment.phases()}
-        command = believed = plant.u
+        command = plant.u
         for k in range(self.steps + 1):
             if k in phases:
                 self._enter(phase := phases[k])
-            now, last = k * plant.step, k == self.steps
-            known = np.array([plant.parameters[name].at(now) for name in self.scenario.measured])
-            acting = plant.u
+            feedback, now, last = self.feedback, k * plant.step, k == self.steps
+            feedback.parameters = {name: plant.parameters[name].at(now) for name in self.scenario.measured}
+            feedback.setpoints = {name: each.at(now) for name, each in plant.setpoints.items()}
+            acting, believed = plant.u, feedback.acting
             if delayed and not last:  # the input for this sample was decided during the one before
                 acting, believed = actuated(command, plant.u, self.inputs, phase.actuators)
+                feedback.acting = believed
+            readings = self.sensors.read(plant.signals(acting), phase.sensors)
             began = time.perf_counter()
-            estimate = self.estimator.correct(self.sensors.read(plant.signals(acting), phase.sensors), believed, known)
-            decision = None if last else self._decide(estimate, k + delayed, believed, known, phase)
+            estimate = feedback.observe(readings)
+            decision = None if last else feedback.decide(self._preview(k), self._stuck(believed, phase))
             if decision:
                 trace.solve_times.append(time.perf_counter() - began)
                 command = decision.u
@@ -103,64 +105,52 @@ class _Loop:
                 return
             if k + 1 in (self.steps, self.experiment.plant.timing.intervals):
                 trace.final_costs[k + 1], trace.final_misses[k + 1] = plant.ending()
-            self.estimator.predict(believed, known)
+            feedback.advance(believed)
 
     def _enter(self, phase: Phase) -> None:
-        assembly = Assembly(self.experiment, phase)
         self.plant.configure(phase.applied(self.experiment.plant))
-        if phase.first == 0 or list(assembly.belief.design.sensors) != self.sensors.names:
-            signals = self.experiment.plant.model.signals
+        if phase.first:
+            self.feedback.enter(phase)
+        else:
+            self.feedback = Feedback(self.experiment, phase, self.plant.u)
+        measured = self.feedback.assembly.belief.design.sensors
+        if phase.first == 0 or list(measured) != self.sensors.names:
             self.sensors: Sensors = Sensors(
-                assembly.belief.design.sensors, signals, self.scenario, self.experiment.seed
+                measured, self.experiment.plant.model.signals, self.scenario, self.experiment.seed
             )
-        self.estimator = assembly.estimator((self.assembly, self.estimator) if phase.first else None)
-        self.controller = assembly.controller((self.assembly, self.controller) if phase.first else None)
-        self.assembly = assembly
         # Of what holds from the start, only faults are news.
         notes = phase.notes if phase.first else Event(sensors=phase.sensors, actuators=phase.actuators).describe()
         self.trace.events += [(phase.first * self.plant.step, note) for note in notes]
 
-    def _decide(self, estimate: Estimate, k: int, previous: np.ndarray, known: np.ndarray, phase: Phase) -> Decision:
-        """The input to apply from sample k."""
-        plant, belief, extended = self.plant, self.assembly.belief, estimate.extended
-        if k > plant.sample:
-            try:
-                extended = belief.predict(extended, previous, known)
-            except SolveError as error:
-                return Decision(previous, str(error))
-        x, parameters = belief.split(extended, known)
-        wanted = [belief.own_name(name) for name in belief.problem.setpoints]
-        present = plant.sample * plant.step
-        rows = self.controller.intervals + 1 if self.scenario.preview else 1
-        ahead = np.tile(parameters, (rows, 1))
-        setpoints = np.tile([plant.setpoints[name].at(present) for name in wanted], (rows, 1))
+    def _preview(self, k: int) -> dict[str, np.ndarray]:
+        """Only the schedule is known ahead: noise stays at its present value."""
+        plant, problem, found = self.plant, self.experiment.plant, {}
         for name in self.scenario.preview:
-            # Only the schedule is known ahead: noise stays at its present value.
-            course = plant.parameters.get(name) or plant.setpoints[name]
+            course, wanted = plant.parameters.get(name) or plant.setpoints[name], name not in plant.parameters
             # An interval has one value: that of its middle, unless the cost or the model reads only the samples.
-            on_samples = belief.problem.sums_over_nodes if name in wanted else belief.model.discrete
-            late = name in wanted and not at_start(self.experiment.plant.model, Name(name))
-            first = k + (late if on_samples else 0.5)
-            later = np.array([course.at((first + i) * plant.step, noisy=False) for i in range(rows)])
-            table, order = (ahead, self.scenario.measured) if name in plant.parameters else (setpoints, wanted)
-            if name in order:
-                table[:, order.index(name)] += later - course.at(present, noisy=False)
+            on_samples = problem.sums_over_nodes if wanted else problem.model.discrete
+            first = k + ((wanted and not at_start(problem.model, Name(name))) if on_samples else 0.5)
+            times = (first + np.arange(self.feedback.controller.intervals + 2)) * plant.step
+            noise = course.at(k * plant.step) - course.at(k * plant.step, noisy=False)
+            found[name] = np.array([course.at(each, noisy=False) for each in times.tolist()]) + noise
+        return found
+
+    def _stuck(self, previous: np.ndarray, phase: Phase) -> dict[int, float]:
         faults = {name: fault for name, fault in phase.actuators.items() if fault.known}
-        held = actuated(previous, plant.u, self.inputs, faults)[1]
-        stuck = {j: float(held[j]) for j, name in enumerate(self.inputs) if name in faults}
-        return self.controller.decide(Situation(x, previous, ahead, setpoints, stuck))
+        held = actuated(previous, self.plant.u, self.inputs, faults)[1]
+        return {j: float(held[j]) for j, name in enumerate(self.inputs) if name in faults}
 
     def _record(self, k: int, acting: np.ndarray, estimate: Estimate, decision: Decision | None) -> None:
         plant, trace, now = self.plant, self.trace, float(f"{k * self.plant.step:.12g}")
         # A step at the very end of the run can have no answer.
         extras = {f"setpoint.{name}": each.at(now, before=k == self.steps) for name, each in plant.setpoints.items()}
         extras |= {f"plant.{name}": each.at(now) for name, each in plant.parameters.items()}
-        if self.assembly.kind != "none" or self.scenario.measurements:
+        if self.feedback.assembly.kind != "none" or self.scenario.measurements:
             extras |= {
                 f"measured.{n}": value
                 for n, value in zip(self.sensors.names, np.asarray(self.sensors.last), strict=True)
             }
-            estimated = (name.replace(" ", ".") for name in self.assembly.belief.names)
+            estimated = (name.replace(" ", ".") for name in self.feedback.assembly.belief.names)
             extras |= {f"estimate.{name}": value for name, value in zip(estimated, estimate.extended, strict=True)}
         figures = {"estimator.cost": estimate.cost}
         failure = estimate.failure and f"the estimator failed: {estimate.failure}"
@@ -180,7 +170,7 @@ class _Loop:
         trace.extras.append(extras | known | {"controller.failed": float(bool(failure))})
 
     def _is_hopeless(self, k: int) -> bool:
-        patience = max(_HOPELESS, self.controller.intervals)
+        patience = max(_HOPELESS, self.feedback.controller.intervals)
         if len(self.trace.failed) >= patience and self.trace.failed[-patience] == k - patience + 1:
             self.trace.gave_up = f"{patience} solves in a row failed ({self._last_failure})"
         return self.trace.gave_up is not None

@@ -10,8 +10,19 @@ import casadi as ca
 import numpy as np
 
 from motune.model.equations import Equations, flat
-from motune.model.expression import Expression, Name, Number, children, minus, names_in, times, to_text, total
-from motune.model.model import Model, column, evaluation_order, names
+from motune.model.expression import (
+    Expression,
+    Name,
+    Number,
+    children,
+    minus,
+    names_in,
+    times,
+    to_text,
+    total,
+    with_children,
+)
+from motune.model.model import SAMPLE, Model, column, names
 from motune.model.symbolic import numeric_value
 
 
@@ -30,12 +41,8 @@ def undefined_part(expression: Expression, values: Mapping[str, float]) -> str |
 
 def start_values(model: Model) -> dict[str, float]:
     """Every name's value at time 0. Algebraics are solved for where that is possible, else left at their guess."""
-    values = model.parameter_values() | {name: each.initial for name, each in model.by_name.items()}
-    if model.algebraics:
-        values |= dict(zip(names(model.algebraics), Equations(model).start()[1].tolist(), strict=True))
-    for name in evaluation_order(model.definitions):
-        values[name] = numeric_value(model.definitions[name], values)
-    return values
+    solved = Equations(model).start()[1].tolist() if model.algebraics else []
+    return model.starting_at(dict(zip(names(model.algebraics), solved, strict=True))).initial_values()
 
 
 def algebraic_rank_defect(model: Model) -> list[str]:
@@ -84,12 +91,18 @@ def outputs_without_gain(model: Model, outputs: Sequence[str]) -> list[str]:
 
 
 def linearized(model: Model, point: Mapping[str, float], free: Sequence[str]) -> Model:
-    """The first-order model about `point`, in the same names and units. It stays linear in the `free` parameters."""
-    equations = Equations(model.starting_at(point), free)
+    """The first-order model about `point`, in the same names and units. It stays linear in the `free` parameters.
+
+    So it does in delayed signals and in whatever depends on time alone, which both stay as they are.
+    """
+    model, timed = _with_time_apart(model)
+    kept = {name: model.definitions[name] for name in (*timed, *model.delays)}
+    free, defined = [*free, *kept], [name for name in model.definitions if name not in kept]
+    equations = Equations(model.starting_at(point).holding(kept), free)
     start = equations.start()
     arguments = [*names(model.states), *names(model.inputs), *free]
     centre = np.concatenate([start[0], start[2], start[4]])
-    outputs = [*model.definitions, *names(model.algebraics)]
+    outputs = [*defined, *names(model.algebraics)]
     rows = ca.vertcat(equations.f, equations.signals(outputs))
     values, slopes = equations.function(rows, equations.explicit_jacobian(rows))(*start)
     offsets = [minus(Name(name), Number(float(at))) for name, at in zip(arguments, centre, strict=True)]
@@ -101,6 +114,27 @@ def linearized(model: Model, point: Mapping[str, float], free: Sequence[str]) ->
     return replace(
         model,
         dynamics=dict(zip(model.dynamics, forms, strict=False)),
-        definitions={name: written[name] for name in model.definitions},
+        definitions={name: kept.get(name) or written[name] for name in model.definitions},
+        rounded={},
         equations={name: minus(Name(name), written[name]) for name in model.equations},
     )
+
+
+def _with_time_apart(model: Model) -> tuple[Model, list[str]]:
+    """Each largest part that depends on time and on no variable as a definition; and all such definitions."""
+
+    def of_time(expression: Expression) -> bool:
+        return SAMPLE in (behind := model.depends_on(expression)) and behind.isdisjoint(model.by_name)
+
+    parts: dict[Expression, str] = {}
+
+    def apart(expression: Expression) -> Expression:
+        if of_time(expression):
+            return Name(parts.setdefault(expression, f"(of time {len(parts)})"))
+        return with_children(expression, map(apart, children(expression)))
+
+    if SAMPLE not in model.parameters:
+        return model, []
+    timed = [name for name, each in model.definitions.items() if of_time(each)]
+    rewritten = model.rewritten(apart, but=timed)
+    return rewritten.with_definitions({name: each for each, name in parts.items()}), [*timed, *parts.values()]

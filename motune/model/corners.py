@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from motune.model.expression import Call, Chain, Expression, Name, Number, children, names_in, substitute
-from motune.model.model import Model
+from motune.model.expression import Call, Chain, Expression, Name, Number, children, names_in, substitute, with_children
+from motune.model.model import PHASE, SAMPLE, Model
 from motune.model.symbolic import numeric_value
 
 CORNERS, JUMPS = ("abs", "min", "max"), ("if_else", "sign", "floor", "ceil")
@@ -29,7 +29,8 @@ class Corner:
 def calls_of(model: Model, expressions: Iterable[Expression], functions: Collection[str]) -> list[Call]:
     """The calls behind the expressions that turn or jump with something that a solver varies."""
     pending = list(expressions)
-    pending += [model.definitions[name] for name in sorted(model.depends_on(*pending)) if name in model.definitions]
+    written = {**model.definitions, **model.rounded}
+    pending += [written[name] for name in sorted(model.depends_on(*pending)) if name in written]
     found: dict[Call, None] = {}
     for node in pending:
         pending += children(node)
@@ -49,7 +50,9 @@ class Relaxation:
         self._constants = {name: each for name, each in values.items() if model.depends_on(Name(name)).isdisjoint(free)}
         # A price that changes during a run is taken to keep the sign that the case gives it.
         self._signs = {name: math.copysign(1, each) if each else 0 for name, each in values.items()}
-        self._signs |= {name: (each.min >= 0) - (each.max <= 0) for name, each in model.by_name.items()}
+        self._signs |= {SAMPLE: 1, PHASE: 1} | {
+            name: (each.min >= 0) - (each.max <= 0) for name, each in model.by_name.items()
+        }
 
     def __call__(self, expression: Expression, sense: float = 1) -> Expression:
         """`sense` is 1 where a smaller value is better, and −1 where a larger one is."""
@@ -81,10 +84,7 @@ class Relaxation:
             case Call(function, arguments):
                 rising = function in (*_RISING, "min", "max")
                 senses = [-sense if function == "neg" else sense * rising] * len(arguments)
-        parts = tuple(map(self, children(expression), senses))
-        if isinstance(expression, Chain):
-            return replace(expression, operands=parts)
-        return replace(expression, arguments=parts) if isinstance(expression, Call) else expression
+        return with_children(expression, map(self, children(expression), senses))
 
     def exact_sides(self, corner: Corner) -> tuple[Expression, ...]:
         """With every corner inside them written out again."""

@@ -36,13 +36,19 @@ Expression = Number | Name | Call | Chain
 
 _UNARY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log log10 sqrt abs sign erf floor ceil"
 ARITY = {**dict.fromkeys(_UNARY.split(), 1), "atan2": 2, "min": 2, "max": 2, "pow": 2, "if_else": 3}
-ZERO = Number(0.0)
+ZERO, ONE = Number(0.0), Number(1.0)
 
 
 def children(expression: Expression) -> tuple[Expression, ...]:
     if isinstance(expression, Call):
         return expression.arguments
     return expression.operands if isinstance(expression, Chain) else ()
+
+
+def with_children(expression: Expression, parts: Iterable[Expression]) -> Expression:
+    if isinstance(expression, Call):
+        return Call(expression.function, tuple(parts))
+    return Chain(tuple(parts), expression.operators) if isinstance(expression, Chain) else expression
 
 
 def names_in(*expressions: Expression) -> list[str]:
@@ -65,14 +71,9 @@ def depth(expression: Expression) -> int:
 
 
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
-    match expression:
-        case Name(name):
-            return replacements.get(name, expression)
-        case Call(function, arguments):
-            return Call(function, tuple(substitute(each, replacements) for each in arguments))
-        case Chain(operands, operators):
-            return Chain(tuple(substitute(each, replacements) for each in operands), operators)
-    return expression
+    if isinstance(expression, Name):
+        return replacements.get(expression.name, expression)
+    return with_children(expression, (substitute(each, replacements) for each in children(expression)))
 
 
 def total(terms: Iterable[Expression]) -> Expression:
@@ -88,6 +89,15 @@ def minus(left: Expression, right: Expression) -> Expression:
 
 def times(factor: float, expression: Expression) -> Expression:
     return expression if factor == 1 else Chain((Number(float(factor)), expression), "*")
+
+
+def product(*factors: Expression) -> Expression:
+    kept = tuple(each for each in factors if each != ONE)
+    return ZERO if ZERO in kept else Chain(kept, "*" * (len(kept) - 1)) if len(kept) > 1 else (*kept, ONE)[0]
+
+
+def over(top: Expression, bottom: Expression) -> Expression:
+    return top if bottom == ONE or top == ZERO else Chain((top, bottom), "/")
 
 
 def number_text(value: float) -> str:

@@ -136,7 +136,7 @@ class Integrator:
 
     @cached_property
     def _guarded(self) -> Integrator:
-        equations = Equations(self._roots.guarded_model(), self.equations.free)
+        equations = Equations(self.equations.model.rewritten(self._roots.guarded), self.equations.free)
         return Integrator(equations, [self._roots.guarded(each) for each in self._stated], self._tolerance)
 
     @cached_property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -35,6 +35,15 @@ class Delay:
 
 
 @dataclass(frozen=True)
+class Memory:
+    """The helper states that hold a signal's recent past, for a delay that no list of inputs can give."""
+
+    signal: Expression
+    level: tuple[str, ...]  # at rest these equal the signal
+    shape: tuple[str, ...] = ()  # and these are zero; the last are the smallest if there are enough of them
+
+
+@dataclass(frozen=True)
 class Model:
     """dx/dt = f(x, z, u, v) or, when `discrete`, x⁺ = f(x, z, u, v); and 0 = g(x, z, u, v)."""
 
@@ -51,6 +60,9 @@ class Model:
     # Such a definition is written as its signal, which is right at rest. `model.timing` puts the dead time in.
     delays: Mapping[str, Delay] = field(default_factory=dict)
     taps: Mapping[str, tuple[str, int]] = field(default_factory=dict)  # parameter -> (input, samples back)
+    lags: Mapping[str, tuple[str, int]] = field(default_factory=dict)  # the same, of a measured parameter
+    memories: Mapping[str, Memory] = field(default_factory=dict)  # by the delay as it was written
+    rounded: Mapping[str, Expression] = field(default_factory=dict)  # what solvers take for definitions with kinks
     breaks: tuple[float, ...] = ()  # the shares of a step at which the equations jump
 
     @property
@@ -64,13 +76,19 @@ class Model:
 
     @property
     def signals(self) -> list[str]:
-        """Everything that has a trajectory, in the order of a result's columns."""
-        return [*names(self.states), *names(self.inputs), *self.definitions, *names(self.algebraics)]
+        """Everything that has a trajectory, in the order of a result's columns, which leave out the helpers."""
+        defined = (name for name in self.definitions if not is_helper(name))
+        return [*names(self.states), *names(self.inputs), *defined, *names(self.algebraics)]
+
+    @property
+    def shown(self) -> list[str]:
+        """The signals that the user has named."""
+        return [name for name in self.signals if not is_helper(name)]
 
     @property
     def timed(self) -> list[str]:
         """The parameters that time itself sets."""
-        return [*self.taps, *(name for name in (SAMPLE, PHASE) if name in self.parameters)]
+        return [*self.lags, *self.taps, *(name for name in (SAMPLE, PHASE) if name in self.parameters)]
 
     def unit(self, name: str) -> str:
         variable = self.by_name.get(name)
@@ -128,6 +146,14 @@ class Model:
 
         return dict(zip(self.equations, (rows[i] for i in linear_sum_assignment(~uses.T)[1]), strict=True))
 
+    def rewritten(self, change: Callable[[Expression], Expression], but: Collection[str] = ()) -> Model:
+        """With the change made to every equation, and to every definition `but` some."""
+        parts = {
+            part: {name: each if name in but else change(each) for name, each in getattr(self, part).items()}
+            for part in ("dynamics", "equations", "definitions", "rounded")
+        }
+        return replace(self, **parts)  # type: ignore[arg-type]
+
     def with_definitions(self, written: Mapping[str, Expression]) -> Model:
         """A parameter among them becomes a definition, and so do those written in terms of it."""
         moved = {name: each for name, each in self.parameters.items() if self.depends_on(Name(name)) & written.keys()}
@@ -148,12 +174,32 @@ class Model:
         return replace(self, states=states, algebraics=algebraics, inputs=inputs, variables=variables)
 
     def starting_at(self, values: Mapping[str, float]) -> Model:
-        return self.with_variables({name: {"initial": float(value)} for name, value in values.items()})
+        """A memory follows its signal, unless it is given a start too."""
+        started = self.with_variables({name: {"initial": float(value)} for name, value in values.items()})
+        following = [each for each in self.memories.values() if each.level[0] not in values]
+        for _ in following:  # one may remember another
+            at = started.initial_values()
+            levels = {name: numeric_value(each.signal, at) for each in following for name in each.level}
+            started = started.with_variables({name: {"initial": level} for name, level in levels.items()})
+        return started
+
+    def initial_values(self) -> dict[str, float]:
+        """Every name's value at time 0, with the algebraics at their guesses."""
+        values = self.parameter_values() | {name: each.initial for name, each in self.by_name.items()}
+        for name in evaluation_order(self.definitions):
+            values[name] = numeric_value(self.definitions[name], values)
+        return values
+
+    def holding(self, definitions: Iterable[str]) -> Model:
+        """These definitions as parameters, at their values at the start, so that they can be made free."""
+        at = self.initial_values() if (held := list(definitions)) else {}
+        kept = {name: each for name, each in self.definitions.items() if name not in held}
+        return replace(self.with_parameters({name: at[name] for name in held}), definitions=kept)
 
 
 def is_helper(name: str) -> bool:
-    """A name that motune made. It is no identifier, so no case can use it, and results leave it out."""
-    return " " in name or "(" in name
+    """A name that a rewrite made. It has a bracket, so no case can use it, and results leave it out."""
+    return "(" in name
 
 
 def names(variables: Iterable[Variable]) -> list[str]:

@@ -33,6 +33,7 @@ class Context:
     constants: Mapping[str, float] = field(default_factory=dict)
     nodes_left: int = limits.EXPRESSION_NODES
     indexing: set[str] = field(default_factory=set)  # the constants that an index or a range has read
+    forms: dict[str, int] = field(default_factory=dict)  # further functions, with their numbers of arguments
 
 
 def element_name(base: str, index: int) -> str:
@@ -199,7 +200,11 @@ class _Parser:
         return Number(float(self.indices[text])) if text in self.indices else Name(text)
 
     def index(self) -> int:
-        expression = self.sum()
+        forms, self.context.forms = self.context.forms, {}
+        try:
+            expression = self.sum()
+        finally:
+            self.context.forms = forms
         unknown = [name for name in names_in(expression) if name not in self.context.constants]
         if unknown:
             raise ExpressionError(
@@ -226,13 +231,13 @@ class _Parser:
         return name, range(first, last + 1)
 
     def call(self, written: str) -> Expression:
-        function = _ALIASES.get(written, written)
+        function = written if written in self.context.forms else _ALIASES.get(written, written)
         self.expect("(")
         if function == "sum":
             return self.summation()
-        if function not in (*ARITY, "log2", "hypot"):
+        if function not in (known := (*ARITY, "log2", "hypot", "mod", *self.context.forms)):
             raise ExpressionError(
-                f"'{written}' is not a function. {suggest(written, ARITY)} For a product write {written} * (...)"
+                f"'{written}' is not a function. {suggest(written, known)} For a product write {written} * (...)"
             )
         arguments = [self.condition() if function == "if_else" else self.sum()]
         while self.next.text == ",":
@@ -242,13 +247,16 @@ class _Parser:
             self.take()
             arguments.append(self.sum())
         self.expect(")")
-        wanted = ARITY.get(function, 1 if function == "log2" else 2)
+        wanted = {**ARITY, "log2": 1, **self.context.forms}.get(function, 2)
         if function in ("min", "max") and 2 < len(arguments) <= 10:
             return reduce(lambda left, right: Call(function, (left, right)), arguments)
         if len(arguments) != wanted:
             raise ExpressionError(f"{written} takes {wanted} argument(s), not {len(arguments)}. Correct the call")
         if function == "log2":
             return Chain((Call("log", (arguments[0],)), Call("log", (Number(2.0),))), "/")
+        if function == "mod":
+            whole = Call("floor", (Chain(tuple(arguments), "/"),))
+            return Chain((arguments[0], Chain((arguments[1], whole), "*")), "-")
         if function == "hypot":
             return Call("sqrt", (total(Call("pow", (each, Number(2.0))) for each in arguments),))
         return Call(function, tuple(arguments))

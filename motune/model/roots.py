@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 
-from motune.model.expression import ZERO, Call, Chain, Expression, children, names_in
+from motune.model.expression import ZERO, Call, Expression, children, names_in, with_children
 from motune.model.model import Model
 from motune.model.symbolic import numeric_value
 
@@ -14,7 +13,6 @@ class Roots:
     """The roots of anything that varies, in the model and in `others`. Each one's first argument is its base."""
 
     def __init__(self, model: Model, others: Iterable[Expression] = ()) -> None:
-        self._model = model
         pending = [*model.dynamics.values(), *model.equations.values(), *model.definitions.values(), *others]
         calls: dict[Call, None] = {}
         for node in pending:
@@ -41,18 +39,7 @@ class Roots:
 
     def guarded(self, expression: Expression) -> Expression:
         """With each root and its slope zero wherever its base is not positive."""
-        if isinstance(expression, Chain):
-            return replace(expression, operands=tuple(map(self.guarded, expression.operands)))
-        if not isinstance(expression, Call):
-            return expression
-        inner = replace(expression, arguments=tuple(map(self.guarded, expression.arguments)))
-        if expression not in self.calls:
+        inner = with_children(expression, map(self.guarded, children(expression)))
+        if not isinstance(inner, Call) or expression not in self.calls:
             return inner
         return Call("if_else", (Call("le", (inner.arguments[0], ZERO)), ZERO, inner))
-
-    def guarded_model(self) -> Model:
-        parts = {
-            part: {name: self.guarded(each) for name, each in getattr(self._model, part).items()}
-            for part in ("dynamics", "equations", "definitions")
-        }
-        return replace(self._model, **parts)  # type: ignore[arg-type]

@@ -47,7 +47,14 @@ def with_scales(model: Model, setpoints: Mapping[str, float], step: float, durat
         reached = drive.reached(sizes, stated > 0)
         bounded = np.where(reached > 0, np.minimum(room, reached), np.where(room <= _PLAUSIBLE, room, 1.0))
         sizes = np.where((reached > sizes) | (sizes == 0), np.maximum(sizes, bounded), sizes)
-    return model.with_variables({v.name: {"scale": float(size)} for v, size in zip(variables, sizes, strict=True)})
+    model = model.with_variables({v.name: {"scale": float(size)} for v, size in zip(variables, sizes, strict=True)})
+    if not (memories := model.memories.values()):
+        return model
+    equations = Equations(model)
+    remembered = zip(memories, equations.row_sizes(equations.vector(each.signal for each in memories)), strict=True)
+    return model.with_variables(
+        {n: {"scale": float(size)} for each, size in remembered for n in each.level + each.shape}
+    )
 
 
 class _Drive:

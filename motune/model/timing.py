@@ -7,7 +7,7 @@ Within a step, time is the parameter PHASE, and what jumps there does so at the 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from motune.model.expression import ZERO, Call, Chain, Expression, Name, Number, total
@@ -61,31 +61,32 @@ def shares_of_step(times: Iterable[float]) -> tuple[float, ...]:
 
 
 def by_phase(breaks: Sequence[float], pieces: Sequence[Expression]) -> Expression:
-    """The first piece up to and at the first break, and so on."""
+    """The first piece up to the first break, and so on."""
     if not breaks:
         return pieces[0]
-    condition = Call("le", (Name(PHASE), Number(breaks[0] + SAME_TIME)))
+    condition = Call("lt", (Name(PHASE), Number(breaks[0])))
     return Call("if_else", (condition, pieces[0], by_phase(breaks[1:], pieces[1:])))
 
 
-def with_taps(model: Model, step: float) -> Model:
-    """Each delayed input as the earlier inputs that it is made of: one, or for a fraction of a step, two in turn."""
-    initial = dict(zip(names(model.inputs), (each.initial for each in model.inputs), strict=True))
-    taps, written, breaks = dict(model.taps), {}, list(model.breaks)
+def with_taps(model: Model, step: float, measured: Collection[str] = ()) -> Model:
+    """Each delayed input, or `measured` parameter, as one earlier value, or for a fraction of a step as two."""
+    inputs, written, breaks = names(model.inputs), {}, list(model.breaks)
+    earlier: dict[str, tuple[str, int]] = {}
 
     def tap(signal: str, back: int) -> Expression:
-        if not back:
-            return Name(signal)
-        taps[f"{signal} {back} back"] = signal, back
-        return Name(f"{signal} {back} back")
+        earlier.update({f"{signal}({back} back)": (signal, back)} if back else {})
+        return Name(f"{signal}({back} back)" if back else signal)
 
     for name, time in model.dead_times.items():
-        if (signal := model.delays[name].signal) in initial:
+        if (signal := model.delays[name].signal) in (*inputs, *measured) and model.definitions[name] == Name(signal):
             oldest = math.ceil(time / step - 1e3 * SAME_TIME)
             inside = () if model.discrete else shares_of_step([time / step])
             written[name] = by_phase(inside, [tap(signal, oldest - later) for later in range(len(inside) + 1)])
             breaks += inside
-    if not written:
+    if not earlier:
         return model
-    values = {name: initial[signal] for name, (signal, _) in taps.items()} | ({PHASE: 0.0} if breaks else {})
-    return replace(model.with_parameters(values).with_definitions(written), taps=taps, breaks=shares_of_step(breaks))
+    start = model.initial_values()
+    values = {name: start[signal] for name, (signal, _) in earlier.items()} | ({PHASE: 0.0} if breaks else {})
+    taps, lags = ({k: v for k, v in earlier.items() if (v[0] in inputs) == of_inputs} for of_inputs in (True, False))
+    tapped = model.with_parameters(values).with_definitions(written)
+    return replace(tapped, taps={**model.taps, **taps}, lags={**model.lags, **lags}, breaks=shares_of_step(breaks))

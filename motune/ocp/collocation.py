@@ -67,11 +67,13 @@ def collocate(
     times = ca.collocation_points(DEGREE, "radau")
     (slopes, _, shares), left = ca.collocation_coeff(times), x / x_scale
     for begin, end, count in () if model.discrete else element_counts(model, elements):
-        opening, length = equations.at_phase(p, begin and begin + 2 * SAME_TIME), (end - begin) / count
+        opening, length = equations.at_phase(p, begin + 2 * SAME_TIME), (end - begin) / count
         starts.append(point(x, opening, acted_on | bool(begin)))
         rows.append(system(*starts[-1])[1])
         for element in range(count):
-            knots = [point(None, equations.at_phase(p, begin + (element + each) * length)) for each in times]
+            knots = [
+                point(None, equations.at_phase(p, begin + (element + each) * length - 2 * SAME_TIME)) for each in times
+            ]
             polynomial = ca.horzcat(left, *[each[:nx, 0] for each in inner[-DEGREE:]]) @ slopes
             for j, knot in enumerate(knots):
                 rate, consistent = system(*knot)

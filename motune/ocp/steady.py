@@ -9,6 +9,7 @@ import numpy as np
 
 from motune.model.equations import flat
 from motune.model.model import column, names
+from motune.ocp import rewrites
 from motune.ocp.formulation import Formulation
 from motune.ocp.pieces import Reader, Rows
 from motune.ocp.problem import Problem
@@ -22,7 +23,7 @@ class Steady(Formulation):
     """
 
     def __init__(self, problem: Problem, free: Sequence[str] = ()) -> None:
-        super().__init__(problem, free)
+        super().__init__(rewrites.resting(rewrites.rounded(problem.scaled())), free)
         model, equations, costs = self.model, self.equations, self.costs
         *scaled, p = (ca.SX.sym("local", each.numel()) for each in equations.symbols)
         self.variables = list(model.by_name.values())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from motune import limits
 from motune.model.buffered import Buffered
 from motune.model.model import SAMPLE, Variable, column, names
-from motune.model.timing import with_taps
+from motune.ocp import rewrites
 from motune.ocp.collocation import DEGREE
 from motune.ocp.formulation import Formulation
 from motune.ocp.problem import Constraint, Problem
@@ -54,8 +53,9 @@ class Transcription(Formulation):
         share: float = 1.0,
     ) -> None:
         """Of the `free` parameters, the `scheduled` ones differ between intervals. `share` multiplies all costs."""
-        model = with_taps(problem.scaled().model, problem.step)
-        super().__init__(replace(problem, model=model), list(dict.fromkeys([*free, *model.timed])))
+        problem = rewrites.tapped(rewrites.rounded(problem.scaled()))
+        model = problem.model
+        super().__init__(problem, list(dict.fromkeys([*free, *model.timed])))
         self.x_scale, self.z_scale, self.u_scale, self.v_scale = (column(each, "scale") for each in self.model.groups)
         self.stage, self.end = Stage(self.costs, scheduled, share), End(self.costs, terminal, share)
         self.depth = max((back for _, back in model.taps.values()), default=1)  # how many earlier inputs count

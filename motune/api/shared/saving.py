@@ -13,6 +13,7 @@ from motune.api.shared.stored import stored
 from motune.errors import InputError
 from motune.files.write import Contents, csv_text, publish, time_series_csv
 from motune.kinds import METHODS
+from motune.model.model import is_helper
 from motune.ocp.transcription import TIME
 from motune.progress import Progress
 from motune.results.front import Front
@@ -95,7 +96,7 @@ def save_front(
     if front.kind == "transition":
         replacing += [f"trajectories/{method}-[0-9]*.csv" for method in METHODS]
         for name, columns in signals.items():
-            moving = {key: each for key, each in columns.items() if key != TIME and len(each) > 1}
+            moving = {key: each for key, each in columns.items() if not is_helper(key) and len(each) > 1}
             contents[f"trajectories/{name}.csv"] = time_series_csv(columns[TIME], moving)
     return saved(front, folder, f"{stem}.json", contents, replacing)
 

@@ -9,6 +9,7 @@ from graphlib import CycleError
 
 from motune import limits
 from motune.case import schema
+from motune.case.forms import TIME
 from motune.case.scope import Entry, Scope
 from motune.model.analysis import undefined_part
 from motune.model.expression import ZERO, Expression, minus, names_in
@@ -52,7 +53,10 @@ def _parameters(entries: list[Entry], scope: Scope) -> dict[str, Expression]:
         expression = scope.expression(entry.key, scope.pick(entry.key, entry.value, entry), entry.indices)
         moving = [name for name in names_in(expression) if name not in keys]
         if moving:
-            scope.fail(entry.key, f"uses '{moving[0]}', which is not a parameter. Move this entry to [definitions]")
+            scope.fail(
+                entry.key,
+                f"uses '{moving[0].replace(TIME, 't')}', which is not a parameter. Move this entry to [definitions]",
+            )
         parameters[entry.name] = ZERO if moving else expression
     parameters = _without_circles(parameters, keys, scope)
     sound = not scope.mistakes

@@ -175,7 +175,7 @@ def _time_varying(model: Model) -> set[str]:
 
 def check_problem(problem: Problem, keys: Mapping[str, str], scope: Scope) -> None:
     """What can only be asked of a case that is otherwise sound."""
-    model = problem.model
+    model, keys = problem.model, {**scope.forms.keys, **keys}
     if problem.horizon and (excess := oversize(problem)):
         scope.fail("horizon.intervals", excess)
     for name in algebraic_rank_defect(model) if model.algebraics else []:
@@ -187,7 +187,7 @@ def check_problem(problem: Problem, keys: Mapping[str, str], scope: Scope) -> No
     scope.check()
     # What is read only at the horizon's end may be undefined at its start.
     written: list[tuple[str, Expression]] = [
-        (keys[n], e) for table in (model.equations, model.dynamics) for n, e in table.items()
+        (keys[n], e) for table in (model.equations, model.dynamics) for n, e in table.items() if n in keys
     ]
     written += [(f"constraints.{c.name}", c.expression) for c in problem.constraints if not (c.final and model.states)]
     for owner, terms in _owned_terms(problem):
@@ -196,7 +196,7 @@ def check_problem(problem: Problem, keys: Mapping[str, str], scope: Scope) -> No
             scope.fail(f"{owner}.{stray[0]}", "needs time, but a case with no states is static. Use value")
     values, needed = start_values(model), model.depends_on(*(each for _, each in written), *map(Name, problem.tracked))
     late = model.depends_on(*problem.expressions) - needed
-    written[:0] = [(keys[name], each) for name, each in model.definitions.items() if name not in late]
+    written[:0] = [(keys[name], each) for name, each in model.definitions.items() if name in keys and name not in late]
     for key, expression in written:
         if fault := undefined_part(expression, values):
             scope.fail(key, f"at the starting point, {fault}. Change the initial values or the expression")

@@ -32,10 +32,11 @@ class Variant:
 def variant_of(scenario: Scenario, model: Model, others: list[str], scope: Scope) -> Variant:
     """Refuses by name what cannot be honoured. The keys of the `others` scenarios do not count."""
     readers = dict.fromkeys(scope.context.indexing, [_INDEX])
+    readers |= dict.fromkeys(model.depends_on(*scope.forms.fixed), ["the dead time of a state"])
     for key, expression in scope.evaluated.items():
         if _READ_ONCE.fullmatch(key) and not key.startswith(tuple(f"scenarios.{name}." for name in others)):
             readers |= {name: [*readers.get(name, ()), key] for name in model.depends_on(expression)}
-    in_dead_times = model.depends_on(*(each.time for each in model.delays.values()))
+    in_dead_times = model.depends_on(*scope.forms.times)
     for side, changed in (("plant", scenario.plant), ("model", scenario.model)):
         for name in changed:
             key, places = f"scenarios.{scenario.name}.{side}.{name}", readers.get(name, [])

@@ -81,12 +81,15 @@ class Table:
         return replace(self, columns=columns, time=grid, lines=lines, step=step, notices=(*self.notices, notice))
 
 
-def read_table(path: Path, columns: Sequence[str], *, time: str | None = None, held: Collection[str] = ()) -> Table:
+def read_table(
+    path: Path, columns: Sequence[str], *, time: str | None = None, held: Collection[str] = (), series: bool = True
+) -> Table:
     """Read `columns` from a CSV, text or .xlsx file.
 
     `time` names the time column; without it one is looked for, and `Table.time` is None if there is none.
     Timestamps become seconds from the earliest row. Columns in `held` change in steps, as a plant's inputs do:
     their gaps keep the last value, where those of others are bridged by a straight line.
+    Rows that are no `series` have no time, and may have no gaps.
     """
     notices: list[str] = []
     with reading(str(path)):
@@ -97,7 +100,7 @@ def read_table(path: Path, columns: Sequence[str], *, time: str | None = None, h
         header = find_header(sources, names, notices)
         places = find_columns(header, names)
         signals = [places[name] for name in columns]
-        time_places = find_time(header, places[time] if time else None, signals, notices)
+        time_places = find_time(header, places[time] if time else None, signals, notices) if series else []
         body = read_body(header, signals, time_places, notices)
         signs = decimal_signs(cell for row in header.below for cell in row.cells)
 
@@ -106,6 +109,9 @@ def read_table(path: Path, columns: Sequence[str], *, time: str | None = None, h
 
         cells = {name: body.columns[places[name]] for name in columns}
         values = _each_or_all_mistakes(cells, lambda column: without_placeholders(numbers(column)))
+        for name, gaps in () if series else ((name, np.isnan(each)) for name, each in values.items()):
+            if gaps.any():
+                raise cells[name].refuse(int(gaps.argmax()), "is not a number. Fill it in, or delete the row.")
         rows = np.arange(len(cells[columns[0]].lines))
         times, unit = None, None
         if time_places:

@@ -23,10 +23,14 @@ class Situation:
     """Parameters and set points have one row, or with preview one for each interval and one for the end."""
 
     x: np.ndarray
-    previous: np.ndarray
+    past: np.ndarray  # the last inputs, oldest first
     parameters: np.ndarray
     setpoints: np.ndarray  # of all signals that have one, in the problem's order
     stuck: Mapping[int, float]  # inputs that are known not to respond
+
+    @property
+    def previous(self) -> np.ndarray:
+        return self.past[-1]
 
 
 @dataclass(eq=False)

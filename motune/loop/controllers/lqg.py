@@ -22,11 +22,11 @@ class LinearQuadratic(Controller):
         try:
             target, instance = self.aim.target(situation, 0, decision), whole.nominal.copy()
             setpoints = self.aim.setpoints(situation, target, target)
-            whole.place(instance, situation.x, situation.previous, situation.parameters, setpoints)
+            whole.place(instance, situation.x, situation.past, situation.parameters[0], setpoints[0])
             whole.hold_inputs(instance, situation.stuck)
             regulator = self.aim.regulator(target, instance, self._weights)
-            decision.u = regulator.law(situation.x, situation.previous)
-            decision.cost = self._size * regulator.cost_to_go(situation.x, situation.previous)
+            decision.u = regulator.law(situation.x, situation.past)
+            decision.cost = self._size * regulator.cost_to_go(situation.x, situation.past)
         except SolveError as error:
             decision.failure = str(error)
         decision.u = self.solvers.allowed(decision.u, situation.previous)

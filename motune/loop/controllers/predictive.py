@@ -70,7 +70,10 @@ class Predictive(Controller):
             self._warm, self._remaining = outcome.iterate, self.whole.inputs(outcome.iterate.variables)
             decision.cost = self._size * float(self._weights[:VIOLATION] @ outcome.costs[:VIOLATION])
             if regulator:
-                end = self.whole.states(outcome.iterate.variables, instance)[-1], self._remaining[-1]
+                end = (
+                    self.whole.states(outcome.iterate.variables, instance)[-1],
+                    np.vstack([situation.past, self._remaining]),
+                )
                 decision.decrease_ratio = self.solvers.guesses.riccati.decrease_ratio(
                     regulator, *end, instance, self._weights
                 )
@@ -88,9 +91,9 @@ class Predictive(Controller):
             first = aim.target(situation, 0, decision)
             target = aim.target(situation, -1, decision)
             setpoints = aim.setpoints(situation, first, target)
-        previous = situation.previous.copy()
-        previous[list(situation.stuck)] = list(situation.stuck.values())
-        whole.place(instance, situation.x, previous, situation.parameters, setpoints)
+        past = situation.past.copy()
+        past[-1, list(situation.stuck)] = list(situation.stuck.values())
+        whole.place(instance, situation.x, past, situation.parameters, setpoints)
         reserves = {j: each.initial for j, each in enumerate(whole.model.inputs) if each.reserve is not None}
         whole.hold_inputs(instance, reserves | dict(situation.stuck))
         whole.allow_violation(

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from motune.errors import SolveError
-from motune.loop.belief import disturbance_name
 from motune.loop.estimators.base import Estimate, Estimator, Setup
+from motune.ocp.rewrites import disturbance_name
 
 
 class Direct(Estimator):

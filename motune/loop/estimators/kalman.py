@@ -100,7 +100,7 @@ def scaled_system(
     belief: Belief, scales: np.ndarray, extended: np.ndarray, u: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A and C for the extended state divided by `scales`."""
-    known = belief.equations.nominal[: len(belief.design.known)]
+    known = belief.equations.nominal[: len(belief.known)]
     return belief.transition(extended, u, known)[1] * scales / scales[:, None], belief.observe(extended, u, known)[
         1
     ] * scales

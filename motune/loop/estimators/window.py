@@ -38,7 +38,7 @@ class Windows:
         self.belief, self._built = belief, dict[int, Window]()
         equations, count = belief.equations, len(scales)
         state, following, noise, prior, deviation = (ca.SX.sym("local", count) for _ in range(5))
-        u, known = ca.SX.sym("u", len(belief.model.inputs)), ca.SX.sym("known", len(belief.design.known))
+        u, known = ca.SX.sym("u", len(belief.model.inputs)), ca.SX.sym("known", len(belief.known))
         nx, none, v = belief.state_count, stack([]), stack([])
         x, p = state[:nx] * scales[:nx], stack([known, (state * scales)[nx:, 0]])
         unit_cost = [Square([1.0], noise[i]) for i in range(count)]
