@@ -45,27 +45,33 @@ def front(points: int) -> list[list[float]]:
         rates, errors = at_points(inner, inputs[:, k])
         rows.append(ca.vec(ca.horzcat(left, inner) @ slopes - STEP * rates))
         costs, left = costs + STEP * errors @ shares, inner[:, 2]
-    w, weights, normal = ca.veccat(inputs, states), ca.SX.sym("weights", 2), ca.SX.sym("normal", 2)
-    problem = {
-        "x": w,
-        "p": ca.vertcat(weights, normal),
-        "f": ca.dot(weights, costs),
-        "g": ca.vertcat(*rows, ca.dot(normal, costs)),
-    }
-    solver = ca.nlpsol("front", "ipopt", problem, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}})
-    evaluate, zeros = ca.Function("costs", [w], [costs]), np.zeros(15 * INTERVALS)
 
     def laid_out(u: np.ndarray, x: list[float]) -> np.ndarray:
         return np.append(np.tile(u / U_SCALE, INTERVALS), np.tile(x, 3 * INTERVALS))
 
+    start = {
+        "x0": laid_out(U_START, [1] * 5),
+        "lbx": laid_out(U_MIN, [0, 0, 0, -np.inf, -np.inf]),
+        "ubx": laid_out(U_MAX, [np.inf] * 5),
+    }
+    return ennc(ca.veccat(inputs, states), ca.vertcat(*rows), costs, start, points)
+
+
+def ennc(w: Any, rows: Any, costs: Any, start: dict[str, np.ndarray], points: int) -> list[list[float]]:
+    """The verified front of two costs subject to rows = 0."""
+    weights, normal = ca.SX.sym("weights", 2), ca.SX.sym("normal", 2)
+    problem = {
+        "x": w,
+        "p": ca.vertcat(weights, normal),
+        "f": ca.dot(weights, costs),
+        "g": ca.vertcat(rows, ca.dot(normal, costs)),
+    }
+    solver = ca.nlpsol("front", "ipopt", problem, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}})
+    evaluate, zeros = ca.Function("costs", [w], [costs]), np.zeros(rows.numel())
+
     def solve(weights: np.ndarray, normal: np.ndarray, limit: float) -> tuple[np.ndarray, float]:
         found = solver(
-            x0=laid_out(U_START, [1] * 5),
-            p=np.append(weights, normal),
-            lbx=laid_out(U_MIN, [0, 0, 0, -np.inf, -np.inf]),
-            ubx=laid_out(U_MAX, [np.inf] * 5),
-            lbg=np.append(zeros, -np.inf),
-            ubg=np.append(zeros, limit),
+            p=np.append(weights, normal), lbg=np.append(zeros, -np.inf), ubg=np.append(zeros, limit), **start
         )
         if not solver.stats()["success"]:
             raise RuntimeError("a solve failed")

@@ -10,6 +10,7 @@ so the cost's model becomes ½ e'(L'HL)e + g'L·e, and the constraints c + C·L�
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -37,22 +38,33 @@ class Condensed:
 class Condenser:
     def __init__(self, element: Element, count: int, exact: bool) -> None:
         self.element, self.count, self.exact = element, count, exact
-        hessian = element.hessian if exact else element.gauss_newton
+
+    @cached_property
+    def _evaluate(self) -> Buffered:
+        element = self.element
+        hessian = element.hessian if self.exact else element.gauss_newton
         gradient = ca.densify(ca.gradient(ca.dot(element.weights, element.costs), element.variables))
-        function = element.function(element.rows, element.jacobian, gradient, hessian, curvature=True)
-        self._evaluate = Buffered(function.map(count))
-        self._jacobian_at, self._hessian_at = (
-            tuple(np.array(each, dtype=int) for each in matrix.sparsity().get_triplet())
-            for matrix in (element.jacobian, hessian)
+        return Buffered(
+            element.function(element.rows, element.jacobian, gradient, hessian, curvature=True).map(self.count)
         )
+
+    @cached_property
+    def _places(self) -> dict[int, np.ndarray]:
+        """Of the Jacobian's and the Hessian's nonzeros, in the uses' dense matrices."""
+        places, width = {}, self.element.variables.numel()
+        for output in (1, 3):
+            pattern = self._evaluate.function.sparsity_out(output)
+            rows, columns = (np.array(each, dtype=int) for each in pattern.get_triplet())
+            places[output] = (columns // width * pattern.size1() + rows) * width + columns % width
+        return places
 
     def jacobian(self, local: np.ndarray) -> np.ndarray:
         self._evaluate(local)
-        return self._dense(1, self.element.rows.numel(), self._jacobian_at)
+        return self._dense(1, self.element.rows.numel())
 
-    def _dense(self, output: int, height: int, places: tuple[np.ndarray, ...]) -> np.ndarray:
+    def _dense(self, output: int, height: int) -> np.ndarray:
         matrix = np.zeros((self.count, height, self.element.variables.numel()))
-        matrix[:, places[0], places[1]] = self._evaluate.results[output].reshape(self.count, -1)
+        matrix.ravel()[self._places[output]] = self._evaluate.results[output]
         return matrix
 
     def __call__(
@@ -68,8 +80,8 @@ class Condenser:
         if not all(np.isfinite(each).all() for each in results):
             raise np.linalg.LinAlgError("the equations or their slopes gave NaN or infinity")
         rows, gradient = results[0].reshape(count, -1), results[2].reshape(count, -1).copy()
-        jacobian = self._dense(1, rows.shape[1], self._jacobian_at)
-        hessian = self._dense(3, outer + inner, self._hessian_at)
+        jacobian = self._dense(1, rows.shape[1])
+        hessian = self._dense(3, outer + inner)
         if dynamics is not None:
             jacobian[:, :inner] = dynamics[..., :inner, :]
 

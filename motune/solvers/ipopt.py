@@ -19,7 +19,10 @@ from motune import limits
 from motune.model.buffered import Buffered
 from motune.pareto.problem import Subproblem
 from motune.reasons import Reason
+from motune.solvers.assembly import nlp
+from motune.solvers.copies import core_of
 from motune.solvers.newton import Found, Newton
+from motune.solvers.null_space import suits
 from motune.solvers.program import Instance, Iterate, Outcome, Program
 
 _COMMON = {
@@ -88,6 +91,8 @@ class Ipopt:
         self, program: Program, cost_rows: int = 0, iterations: int = limits.SOLVER_ITERATIONS, *, newton: bool = False
     ) -> None:
         self.program, self.cost_rows, self._iterations = program, cost_rows, iterations
+        self._core = core_of(program)
+        self._program = self._core.program
         self._solvers: dict[str, Buffered] = {}
         self._patience = 8 * newton
 
@@ -96,8 +101,15 @@ class Ipopt:
 
     def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate) -> Outcome:
         """From the start's multipliers too, if it has them; then from its variables alone."""
-        iterations = 0
-        for setting in ("cold", "relaxed") if start.weights is None else ("near", "warm", "cold", "relaxed"):
+        return self._core.solved(lambda core, first: self._solve(core, subproblem, first), instance, start)
+
+    def _solve(self, instance: Instance, subproblem: Subproblem, start: Iterate) -> Outcome:
+        iterations, settings = 0, ["cold", "relaxed"] if start.weights is None else ["near", "warm", "cold", "relaxed"]
+        if suits(self._program, instance):
+            settings.insert(0, "wide")
+        elif self._patience > 0 and start.weights is not None:
+            settings.insert(0, "newton")
+        for setting in settings:
             outcome = self._attempt(setting, instance, subproblem, start, iterations)
             iterations = outcome.iterations
             if outcome.converged or (setting == "cold" and outcome.failure in _HOPELESS):
@@ -105,7 +117,7 @@ class Ipopt:
         return outcome
 
     def _attempt(self, setting: str, instance: Instance, sub: Subproblem, start: Iterate, spent: int) -> Outcome:
-        size, count = self.program.size, self.program.cost_count
+        size, count = self._program.size, self._program.cost_count
 
         def padded(values: np.ndarray, fill: float, *shape: int) -> np.ndarray:
             result = np.full(shape, fill)
@@ -116,14 +128,14 @@ class Ipopt:
         origin = padded(sub.origin, 0.0, count)
         t, t_bound, row_multipliers = 0.0, np.inf if sub.slopes.any() else 0.0, np.zeros(self.cost_rows)
         if t_bound:
-            t = sub.best_t(self.program.evaluate(start.variables, instance.data)[1][: len(sub.cost)])
-        if setting in ("near", "warm") and start.weights is not None:
+            t = sub.best_t(self._program.evaluate(start.variables, instance.data)[1][: len(sub.cost)])
+        if setting not in ("cold", "relaxed") and start.weights is not None:
             factor, row_multipliers = sub.multipliers_near(start.weights[: len(sub.cost)])
             start = start.times(factor)
         first = Found(
             np.append(start.variables, t),
             np.append(np.zeros(size) if start.bound_multipliers is None else start.bound_multipliers, 0),
-            np.zeros(self.program.row_count + self.cost_rows)
+            np.zeros(self._program.row_count + self.cost_rows)
             if start.row_multipliers is None
             else np.append(start.row_multipliers, row_multipliers),
         )
@@ -131,8 +143,8 @@ class Ipopt:
         lower = np.concatenate([instance.lower, [-t_bound], instance.row_lower, sub.lower])
         upper = np.concatenate([instance.upper, [t_bound], instance.row_upper, sub.upper])
         found, status, iterations = self._run(setting, first, p, lower, upper)
-        variables, (own, extra) = found.x[:size], np.split(found.lam_g, [self.program.row_count])
-        costs = self.program.evaluate(variables, instance.data)[1]
+        variables, (own, extra) = found.x[:size], np.split(found.lam_g, [self._program.row_count])
+        costs = self._program.evaluate(variables, instance.data)[1]
         failure = _FAILURES.get(status, Reason.STALLED) or (None if np.isfinite(costs).all() else Reason.UNDEFINED)
         iterate = Iterate(variables, found.lam_x[:size], own, padded(sub.weights(extra), 0.0, count))
         return Outcome(iterate, costs, failure, spent + iterations)
@@ -141,12 +153,11 @@ class Ipopt:
         self, setting: str, start: Found, p: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> tuple[Found, str, int]:
         """The result, IPOPT's word for it, and its iterations."""
-        if setting == "near" and self._patience > 0:
+        if setting in ("newton", "wide"):
             with np.errstate(all="ignore"):
-                found = self._newton(start, p, lower, upper)
+                found = (self._newton if setting == "newton" else self._wide_newton)(start, p, lower, upper)
             self._patience += 1 if found else -1
-            if found:
-                return found, "Solve_Succeeded", 0
+            return found or start, "Solve_Succeeded" if found else "", 0
         solver, size = self._solver(setting), len(start.x)
         bounds = {"lbx": lower[:size], "ubx": upper[:size], "lbg": lower[size:], "ubg": upper[size:]}
         solver(x0=start.x, p=p, lam_x0=start.lam_x, lam_g0=start.lam_g, **bounds)
@@ -159,6 +170,10 @@ class Ipopt:
     @cached_property
     def _newton(self) -> Newton:
         return Newton(*self._functions)
+
+    @cached_property
+    def _wide_newton(self) -> Newton:
+        return Newton(*self._functions, self._program)
 
     def _solver(self, setting: str) -> Buffered:
         if setting not in self._solvers:
@@ -177,75 +192,4 @@ class Ipopt:
 
     @cached_property
     def _functions(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        program, extra = self.program, self.cost_rows
-        size, count = program.size, program.cost_count
-        x = ca.MX.sym("x", size + 1)
-        offsets = np.cumsum([0, program.data_size, count, 1, extra * count, extra, count]).tolist()
-        p = ca.MX.sym("p", offsets[-1])
-        data, cost, t_cost, mix, slopes, origin = ca.vertsplit(p, offsets)
-        mix, t = ca.reshape(mix, extra, count), x[size]
-        scale, multipliers = ca.MX.sym("scale"), ca.MX.sym("multipliers", program.row_count + extra)
-        weights = scale * cost + (mix.T @ multipliers[program.row_count :] if extra else 0)
-        everything = ca.vertcat(x[:size], data)
-
-        rows, costs, row_slopes, cost_slopes, curvature = [], -origin, [], [], []
-        for block, own in zip(program.blocks, program.rows, strict=True):
-            element, uses = block.element, block.count
-            local = ca.reshape(everything[block.index.ravel().tolist()], -1, uses)
-            where = np.where(block.index < size, block.index, -1)
-            cost_rows = np.broadcast_to(np.arange(count), (uses, count))
-            costs += ca.sum2(element.function(element.costs).map(uses)(local))
-            slope = element.function(ca.jacobian(element.costs, element.variables))
-            cost_slopes.append(_scattered(slope, [local], cost_rows, where))
-            own_multipliers = ca.MX(0, uses)
-            if own.size:
-                rows.append(ca.vec(element.function(element.rows).map(uses)(local)))
-                row_slopes.append(_scattered(element.function(element.jacobian), [local], own, where))
-                own_multipliers = ca.reshape(multipliers[own.ravel().tolist()], -1, uses)
-            hessian = element.function(element.hessian, curvature=True)
-            curvature.append(_scattered(hessian, [local, ca.repmat(weights, 1, uses), own_multipliers], where, where))
-
-        cost_jacobian = _assembled(cost_slopes, count, size)
-        f = ca.dot(cost, costs) + t_cost * t
-        g = ca.vertcat(*rows, mix @ costs + slopes * t)
-        gradient = ca.densify(ca.vertcat((cost.T @ cost_jacobian).T, t_cost))
-        jacobian = _assembled(row_slopes, program.row_count, size + 1)
-        if extra:
-            jacobian = ca.vertcat(jacobian, ca.horzcat(mix @ cost_jacobian, slopes))
-        upper_half = _assembled(curvature, size + 1, size + 1, upper=True)
-        return {"x": x, "p": p, "f": f, "g": g}, {
-            "grad_f": ca.Function("grad_f", [x, p], [f, gradient]),
-            "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
-            "hess_lag": ca.Function("hess_lag", [x, p, scale, multipliers], [upper_half]),
-        }
-
-
-_Entries = tuple[Any, np.ndarray, np.ndarray]
-
-
-def _scattered(function: Any, arguments: list[Any], rows: np.ndarray, columns: np.ndarray) -> _Entries:
-    """The nonzeros of a local matrix over all its uses, with their places in the whole (-1: not a variable)."""
-    local_rows, local_columns = function.sparsity_out(0).get_triplet()
-    mapped = function.map(len(rows))(*arguments)
-    values = ca.sparsity_cast(mapped, ca.Sparsity.dense(mapped.nnz(), 1)) if mapped.nnz() else ca.MX(0, 1)
-    return values, rows[:, local_rows].ravel(), columns[:, local_columns].ravel()
-
-
-def _assembled(parts: list[_Entries], height: int, width: int, upper: bool = False) -> Any:
-    """The sparse matrix that sums the entries."""
-    if not parts:
-        return ca.MX(height, width)
-    rows, columns = (np.concatenate([part[i] for part in parts]) for i in (1, 2))
-    kept = (rows >= 0) & (columns >= 0) & ((rows <= columns) | (not upper))
-    if not kept.any():
-        return ca.MX(height, width)
-    pattern, slot = sparsity_of(rows[kept], columns[kept], height, width)
-    adder = ca.Sparsity(pattern.nnz(), len(rows), [0, *np.cumsum(kept).tolist()], slot.tolist())
-    return ca.sparsity_cast(ca.DM(adder, 1.0) @ ca.vertcat(*[part[0] for part in parts]), pattern)
-
-
-def sparsity_of(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> tuple[Any, np.ndarray]:
-    """The pattern of these entries, and the nonzero that each of them adds to."""
-    places, slot = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
-    starts = np.searchsorted(places, np.arange(width + 1) * height)
-    return ca.Sparsity(height, width, starts.tolist(), (places % max(height, 1)).tolist()), slot
+        return nlp(self._program, self.cost_rows)

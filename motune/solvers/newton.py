@@ -8,6 +8,7 @@ Each step solves the QP with the exact Hessian of f + λ·g. Nocedal and Wright,
 
 from __future__ import annotations
 
+from collections import deque
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -15,8 +16,12 @@ import numpy as np
 
 from motune.model.buffered import Buffered
 from motune.solvers.active_set import ActiveSet
+from motune.solvers.assembly import linearization
+from motune.solvers.null_space import NullSpace
+from motune.solvers.program import Program
 
-_ITERATIONS = 8
+_ITERATIONS, _PATIENT_ITERATIONS = 8, 50
+_SHORTEST = 1e-3
 _TOLERANCE = 1e-8
 _FAR = 2.0  # a step in the scaled variables, beyond which the start was no neighbour
 
@@ -28,42 +33,84 @@ class Found(NamedTuple):
 
 
 class Newton:
-    """It has no line search, so it answers only with a proven local minimum: optimal to first and second order."""
+    """It answers only with a proven local minimum: optimal to first and second order.
 
-    def __init__(self, problem: dict[str, Any], derivatives: dict[str, Any]) -> None:
-        x, p, multipliers = problem["x"], problem["p"], ca.MX.sym("multipliers", problem["g"].numel())
-        (f, gradient), (g, jacobian) = derivatives["grad_f"](x, p), derivatives["jac_g"](x, p)
-        hessian = ca.triu2symm(derivatives["hess_lag"](x, p, 1, multipliers))
-        slope = gradient + (multipliers.T @ jacobian).T
-        outputs = [*map(ca.densify, (f, g, slope, gradient)), jacobian, hessian]
-        self._evaluate = Buffered(ca.Function("newton", [x, p, multipliers], outputs))
-        self._step = ActiveSet(hessian.sparsity(), jacobian.sparsity())
+    Given a wide `program`, it takes its steps in the null space. Those descend, so it can shorten them and start
+    from afar.
+    """
+
+    def __init__(self, problem: dict[str, Any], derivatives: dict[str, Any], program: Program | None = None) -> None:
+        self._evaluate, self._from_afar = linearization(problem, derivatives), program is not None
+        self._pattern, hessian = map(self._evaluate.function.sparsity_out, (4, 5))
+        self._step = NullSpace(hessian, self._pattern, program) if program else ActiveSet(hessian, self._pattern)
+        self._values = Buffered(
+            ca.Function("values", [problem["x"], problem["p"]], [ca.densify(problem[each]) for each in "fg"])
+        )
 
     def __call__(self, start: Found, p: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Found | None:
         """`lower` and `upper` bound the variables, then the rows."""
-        size, ceiling = len(start.x), np.inf
+        size, ceiling, merit = len(start.x), np.inf, _Merit(lower[len(start.x) :], upper[len(start.x) :])
         x, multipliers = np.clip(start.x, lower[:size], upper[:size]), np.append(start.lam_x, start.lam_g)
-        for iteration in range(_ITERATIONS + 1):
+        for iteration in range(_PATIENT_ITERATIONS if self._from_afar else _ITERATIONS + 1):
             results = self._evaluate(x, p, multipliers[size:])
             if not all(np.isfinite(each).all() for each in results):
                 return None
             (f,), g, slope, gradient, jacobian, hessian = results
             below, above = lower - np.append(x, g), upper - np.append(x, g)
-            feasible = max(below.max(), -above.min()) <= _TOLERANCE
+            allowed = _TOLERANCE + self._rounding(x, jacobian)
+            feasible = (np.maximum(below, -above) <= allowed).all()
             if not iteration:
                 ceiling = f + 1e-6 if feasible else np.inf
-            elif feasible and _is_optimal(slope + multipliers[:size], multipliers, below, above):
+            elif feasible and _is_flat(slope, x, multipliers) and (_slack(multipliers, below, above) <= allowed).all():
                 proven = f <= ceiling and self._step.was_minimum()
                 return Found(x, multipliers[:size], multipliers[size:]) if proven else None
             step = self._step(hessian, gradient, jacobian, below, above, multipliers)
-            if step is None or np.abs(step[0]).max() > _FAR:
+            if step is None or (np.abs(step[0]).max() > _FAR and not self._from_afar):
                 return None
-            x, multipliers = np.clip(x + step[0], lower[:size], upper[:size]), step[1]
+            length = 1.0
+            if self._from_afar:
+                merit.begin(f, g, step[1][size:])
+                while not merit.accepts(*self._values(np.clip(x + length * step[0], lower[:size], upper[:size]), p)):
+                    if (length := length / 2) < _SHORTEST:
+                        return None
+            x = np.clip(x + length * step[0], lower[:size], upper[:size])
+            multipliers += length * (step[1] - multipliers)
         return None
 
+    def _rounding(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray | float:
+        """What the arithmetic leaves of each row. It matters only where a variable's scale is far too small."""
+        if np.abs(x).max() < 1e4:
+            return 0.0
+        pattern = self._pattern
+        terms = np.bincount(pattern.row(), np.abs(jacobian * x[pattern.get_col()]), pattern.size1())
+        return 1e-14 * np.append(np.abs(x), terms)
 
-def _is_optimal(slope: np.ndarray, multipliers: np.ndarray, below: np.ndarray, above: np.ndarray) -> bool:
-    """The Lagrangian is flat, and each multiplier's constraint is active on the side that its sign says."""
-    slack = np.where(multipliers < -_TOLERANCE, below, np.where(multipliers > _TOLERANCE, above, 0.0))
-    flat = np.abs(slope).max() <= _TOLERANCE * max(np.abs(multipliers).mean() / 100, 1.0)
-    return bool(flat and np.abs(slack).max() <= _TOLERANCE)
+
+class _Merit:
+    """f + Σ price·violation must stay below the worst of its last few values, which lets full steps round a bend."""
+
+    def __init__(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._lower, self._upper, self._prices = lower, upper, np.zeros(len(lower))
+        self._past: deque[tuple[float, np.ndarray]] = deque(maxlen=3)
+
+    def _violation(self, g: np.ndarray) -> np.ndarray:
+        return np.maximum(np.maximum(self._lower - g, g - self._upper), 0)
+
+    def begin(self, f: float, g: np.ndarray, multipliers: np.ndarray) -> None:
+        self._past.append((f, self._violation(g)))
+        self._prices = np.maximum(1.5 * np.abs(multipliers), (self._prices + 1.5 * np.abs(multipliers)) / 2)
+
+    def accepts(self, f: np.ndarray, g: np.ndarray) -> bool:
+        worst = max(cost + self._prices @ violation for cost, violation in self._past)
+        return bool(f[0] + self._prices @ self._violation(g) <= worst + _TOLERANCE * (1 + abs(worst)))
+
+
+def _is_flat(slope: np.ndarray, x: np.ndarray, multipliers: np.ndarray) -> bool:
+    """Of the Lagrangian, whose `slope` lacks the bounds' multipliers."""
+    error = np.abs(slope + multipliers[: len(x)]) * np.maximum(np.abs(x), 1)
+    return bool(error.max() <= _TOLERANCE * max(np.abs(multipliers).mean() / 100, 1.0))
+
+
+def _slack(multipliers: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """How far each multiplier's constraint is from the side that its sign says."""
+    return np.abs(np.where(multipliers < -_TOLERANCE, below, np.where(multipliers > _TOLERANCE, above, 0.0)))

@@ -22,6 +22,8 @@ import numpy as np
 from motune.model.buffered import Buffered
 from motune.reasons import Reason
 
+_DENSE_ROW = 16  # entries, beyond which rows are quicker to differentiate one by one
+
 
 class Square(NamedTuple):
     """Adds `shares[i]` · residual² to cost i. Kept apart from other terms for the Gauss-Newton Hessian."""
@@ -63,7 +65,21 @@ class Element:
 
     @cached_property
     def jacobian(self) -> Any:
+        if ca.jacobian_sparsity(self.rows, self.variables).nnz() > _DENSE_ROW * self.rows.numel():
+            return ca.vcat([ca.jacobian(row, self.variables) for row in ca.vertsplit(self.rows)])
         return ca.jacobian(self.rows, self.variables)
+
+    @cached_property
+    def slopes(self) -> Any:
+        return self.function(self.jacobian)
+
+    @cached_property
+    def cost_slopes(self) -> Any:
+        return self.function(ca.jacobian(self.costs, self.variables))
+
+    @cached_property
+    def curvature(self) -> Any:
+        return self.function(self.hessian, curvature=True)
 
     @cached_property
     def _lagrangian(self) -> Any:
@@ -71,7 +87,7 @@ class Element:
 
     @cached_property
     def lagrangian_slope(self) -> Any:
-        return self.function(ca.gradient(self._lagrangian, self.variables), curvature=True)
+        return self.function(ca.densify(ca.gradient(self._lagrangian, self.variables)), curvature=True)
 
     @cached_property
     def hessian(self) -> Any:
@@ -100,6 +116,14 @@ class Block:
     @property
     def count(self) -> int:
         return len(self.index)
+
+    @property
+    def outer(self) -> np.ndarray:
+        return self.index[:, : self.element.outer_size]
+
+    @property
+    def inner(self) -> np.ndarray:
+        return self.index[:, self.element.outer_size : self.element.variables.numel()]
 
     @property
     def row_count(self) -> int:
@@ -167,6 +191,26 @@ class Program:
             start + np.arange(each.row_count).reshape(each.count, -1)
             for start, each in zip(starts, self.blocks, strict=False)
         ]
+
+    @cached_property
+    def stages(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The residual rows and the inner variables of each use that has some."""
+        return [
+            pair
+            for each, rows in zip(self.blocks, self.rows, strict=True)
+            if each.element.inner_size
+            for pair in zip(rows[:, : each.element.inner_size], each.inner, strict=True)
+        ]
+
+    @cached_property
+    def state_count(self) -> int:
+        """The most that a stage reads of other stages' inner variables; 0 if it reads those of a later one."""
+        owner, staged = np.full(self.size + self.data_size, -1), [b for b in self.blocks if b.element.inner_size]
+        for number, (_, inner) in enumerate(self.stages):
+            owner[inner] = number
+        if any((owner[each.outer] >= owner[each.inner[:, :1]]).any() for each in staged):
+            return 0
+        return max((int((owner[each.outer] >= 0).sum(axis=1).max()) for each in staged), default=0)
 
     @cached_property
     def _values(self) -> list[Buffered]:

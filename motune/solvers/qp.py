@@ -16,8 +16,8 @@ import numpy as np
 
 from motune.model.buffered import Buffered
 from motune.solvers.active_set import ActiveSet
+from motune.solvers.assembly import sparsity_of
 from motune.solvers.condense import Condensed
-from motune.solvers.ipopt import sparsity_of
 from motune.solvers.program import Instance, Program
 
 _OPTIONS: dict[str, object] = {
@@ -59,10 +59,9 @@ class Qp:
         hessian, matrix, ones, height = [], [], [], 0
         for block, rows in zip(program.blocks, chosen, strict=True):
             element = block.element
-            outer = position[block.index[:, : element.outer_size]]
+            outer = position[block.outer]
             links = np.full((block.count, element.rows.numel()), -1)
-            inner = block.index[:, element.outer_size : element.outer_size + element.inner_size]
-            links[:, links.shape[1] - element.inner_size :] = position[inner]
+            links[:, links.shape[1] - element.inner_size :] = position[block.inner]
             included = rows | (links >= 0)
             self._boxed[links[(links >= 0) & ~rows]] = False
             use = np.nonzero(included)[0]
@@ -114,12 +113,11 @@ class Qp:
         for block, part, outer, included in zip(self.program.blocks, parts, self._outer, self._included, strict=True):
             width = outer.shape[1]
             moved = (part.lift[:, width:, :-1] @ padded[outer][:, :, None])[:, :, 0] + part.lift[:, width:, -1]
-            inner = block.index[:, width : width + moved.shape[1]]
-            change[inner] = moved
+            change[block.inner] = moved
             own = np.zeros(included.shape)
             own[included] = duals[first : (first := first + int(included.sum()))]
             multipliers.append(own)
-            bound_multipliers[inner] = own[:, own.shape[1] - inner.shape[1] :]
+            bound_multipliers[block.inner] = own[:, own.shape[1] - moved.shape[1] :]
         change[self.variables], bound_multipliers[self.variables] = solution, duals[:size]
         return Step(change, bound_multipliers, multipliers)
 
@@ -136,7 +134,7 @@ class Qp:
 
 
 def outer_variables(program: Program) -> np.ndarray:
-    used = np.unique(np.concatenate([each.index[:, : each.element.outer_size].ravel() for each in program.blocks]))
+    used = np.unique(np.concatenate([each.outer.ravel() for each in program.blocks]))
     return used[used < program.size]
 
 
@@ -149,8 +147,7 @@ def candidate_bounds(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     found = []
     for block, rows in zip(program.blocks, program.rows, strict=True):
-        outer, size = block.element.outer_size, block.element.inner_size
-        inner, own = block.index[:, outer : outer + size], rows[:, size:]
+        inner, own = block.inner, rows[:, block.element.inner_size :]
         low, high = (
             np.hstack([of_rows[own], of_variables[inner] - variables[inner]])
             for of_rows, of_variables in ((instance.row_lower, instance.lower), (instance.row_upper, instance.upper))

@@ -14,9 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from motune.reasons import Reason
-from motune.solvers.condense import Condensed, Condenser
+from motune.solvers.copies import core_of
+from motune.solvers.directions import Direction, Stagewise, Wide
+from motune.solvers.null_space import suits
 from motune.solvers.program import Instance, Iterate, Outcome, Program
-from motune.solvers.qp import PROXIMITY, Qp, Step, candidate_bounds, candidate_rows
+from motune.solvers.qp import PROXIMITY
 
 ITERATIONS = 12
 FEASIBLE = 1e-7  # largest scaled residual of a converged plan
@@ -25,47 +27,52 @@ _FLOOR = 1e-9
 
 
 class Sqp:
-    """Gauss-Newton; or with `exact`, the Lagrangian's Hessian with each interval's negative curvature mirrored.
-
-    Most bounds never bind, so a row enters the QP only once a step has violated it. `forget` clears that memory.
-    """
+    """Gauss-Newton; or with `exact`, the Lagrangian's Hessian with its negative curvature mirrored."""
 
     def __init__(self, program: Program, exact: bool) -> None:
-        self.program, self.exact = program, exact
-        self.condensers = [Condenser(each.element, each.count, exact) for each in program.blocks]
-        self.quadratic = not exact and all(each.element.is_quadratic for each in program.blocks)
-        self._qps: dict[bytes, Qp] = {}
-        self._outer = [
-            np.pad(b.index[:, : b.element.outer_size, None], ((0, 0), (0, 1), (0, 0)), constant_values=-1)
-            for b in program.blocks
-        ]
+        self._core, self.exact = core_of(program), exact
+        self.program = core = self._core.program
+        self.quadratic = not exact and all(each.element.is_quadratic for each in core.blocks)
+        self._wide, self._stagewise = Wide(core, exact), Stagewise(core, exact, self.quadratic)
+        self._as_given = self._stagewise if core is program else Stagewise(program, exact, self.quadratic)
+        self.condensers = self._as_given.condensers
         self.forget()
 
     def forget(self) -> None:
+        """What earlier solves have taught, so that a run does not depend on the runs before it."""
         self.unconstrained_steps = 0
-        self._chosen = [np.zeros(each.element.rows.numel(), dtype=bool) for each in self.program.blocks]
+        self._stagewise.forget()
+        self._as_given.forget()
 
     def step(
         self, instance: Instance, weights: np.ndarray, start: Iterate, dynamics: np.ndarray | None = None
     ) -> Outcome:
         """One full step. `dynamics` replaces the first block's Jacobian; `converged` says that the QP was solved."""
-        with np.errstate(all="ignore"):
-            found = self._direction(instance, weights, start, dynamics, multipliers=self.exact)
-        iterate = found[0] if found else start
-        costs = self.program.evaluate(iterate.variables, instance.data)[1]
-        return Outcome(iterate, costs, _undefined(costs) if found else Reason.NO_STEP, 1)
+        program = self.program if dynamics is None else self._core.whole
+
+        def stepped(instance: Instance, start: Iterate) -> Outcome:
+            with np.errstate(all="ignore"):
+                found = self._direction(instance, weights, start, dynamics, multipliers=self.exact)
+            iterate = found.iterate if found else start
+            costs = program.evaluate(iterate.variables, instance.data)[1]
+            return Outcome(iterate, costs, _undefined(costs) if found else Reason.NO_STEP, 1)
+
+        return self._core.solved(stepped, instance, start) if dynamics is None else stepped(instance, start)
 
     def solve(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
         """A quadratic program is done in one step, for which the unconstrained solution is tried first."""
+        return self._core.solved(lambda core, first: self._solve(core, weights, first), instance, start)
+
+    def _solve(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
         current = replace(start, variables=np.clip(start.variables, instance.lower, instance.upper))
         violation, costs = self._measure(instance, current.variables)
         prices = np.zeros(self.program.row_count)
         for iteration in range(1, ITERATIONS + 1):
             with np.errstate(all="ignore"):
-                found = self._direction(instance, weights, current, None, multipliers=True)
+                found = self._direction(instance, weights, current, multipliers=True)
                 if found is None:
                     return Outcome(current, costs, Reason.NO_STEP, iteration)
-                full, slope, curvature = found
+                full, slope, curvature, _ = found
                 change, tolerance = full.variables - current.variables, STATIONARY * abs(weights @ costs) + _FLOOR
                 if curvature < -tolerance:  # the step leads to a saddle or a maximum
                     return Outcome(current, costs, Reason.STALLED, iteration)
@@ -93,103 +100,21 @@ class Sqp:
             return np.maximum(np.maximum(instance.row_lower - rows, rows - instance.row_upper), 0), costs
 
     def _direction(
-        self, instance: Instance, weights: np.ndarray, start: Iterate, dynamics: np.ndarray | None, *, multipliers: bool
-    ) -> tuple[Iterate, float, float] | None:
-        """The iterate after a full step Δ and, with `multipliers`, ∇(w·J)'Δ and ½ Δ'HΔ."""
-        program, variables = self.program, start.variables
-        everything = np.concatenate([variables, instance.data])
-        old = start.row_multipliers if self.exact else None
-        try:
-            parts = [
-                condense(
-                    everything[block.index],
-                    weights,
-                    0.0 if old is None else old[rows],
-                    dynamics if block is program.blocks[0] else None,
-                )
-                for condense, block, rows in zip(self.condensers, program.blocks, program.rows, strict=True)
-            ]
-            if self.exact:
-                for part in parts:
-                    _mirror_negative_curvature(part)
-            step = self._constrained_step(instance, variables, parts)
-            if step is None:
-                return None
-            moved = np.clip(variables + step.change, instance.lower, instance.upper)
-            if not multipliers:
-                return Iterate(moved), np.nan, np.nan
-            row_multipliers, slope, curvature = self._recover(step, parts)
-        except np.linalg.LinAlgError:
-            return None
-        return Iterate(moved, step.bound_multipliers, row_multipliers, weights), slope, curvature
-
-    def _constrained_step(self, instance: Instance, variables: np.ndarray, parts: list[Condensed]) -> Step | None:
-        bounds = candidate_bounds(self.program, instance, variables)
-        box = instance.lower - variables, instance.upper - variables
-        equalities = [(low == high).any(axis=0) for low, high in bounds]
-        if self.quadratic:
-            fixed = instance.lower == instance.upper
-            free = np.where(fixed, box[0], -np.inf), np.where(fixed, box[1], np.inf)
-            step = self._qp(equalities).solve(parts, bounds, free)
-            inside = step is not None and ((box[0] - 1e-9 <= step.change) & (step.change <= box[1] + 1e-9)).all()
-            if step is not None and inside and not any(rows.any() for rows in self._violated(step, parts, bounds)):
-                self.unconstrained_steps += 1
-                return step
-        self._chosen = [old | new for old, new in zip(self._chosen, equalities, strict=True)]
-        while True:
-            step = self._qp(self._chosen).solve(parts, bounds, box)
-            if step is None:  # perhaps unbounded for want of a row that was left out
-                missing = [(np.isfinite(low) | np.isfinite(high)).any(axis=0) for low, high in bounds]
-            else:
-                missing = self._violated(step, parts, bounds)
-            if not any((new & ~old).any() for old, new in zip(self._chosen, missing, strict=True)):
-                return step
-            self._chosen = [old | new for old, new in zip(self._chosen, missing, strict=True)]
-
-    def _qp(self, chosen: list[np.ndarray]) -> Qp:
-        key = np.concatenate(chosen).tobytes()
-        if key not in self._qps:
-            if len(self._qps) >= 16:
-                del self._qps[next(iter(self._qps))]
-            self._qps[key] = Qp(self.program, chosen)
-        return self._qps[key]
-
-    def _outer_steps(self, step: Step) -> list[np.ndarray]:
-        """For each block, the e of `Condensed` as columns."""
-        change = np.concatenate([step.change, np.zeros(self.program.data_size), [1.0]])
-        return [change[each] for each in self._outer]
-
-    def _violated(self, step: Step, parts: list[Condensed], bounds: list[tuple[np.ndarray, np.ndarray]]) -> list:
-        values = [(candidate_rows(part) @ e)[:, :, 0] for part, e in zip(parts, self._outer_steps(step), strict=True)]
-        return [
-            ((each < low - 1e-8) | (each > high + 1e-8)).any(axis=0)
-            for each, (low, high) in zip(values, bounds, strict=True)
-        ]
-
-    def _recover(self, step: Step, parts: list[Condensed]) -> tuple[np.ndarray, float, float]:
-        """The multipliers of all rows, from stationarity in the inner variables; the step's slope and curvature."""
-        multipliers, descent, curvature = np.zeros(self.program.row_count), 0.0, 0.0
-        blocks = zip(self.program.blocks, self.program.rows, parts, self._outer_steps(step), strict=True)
-        for (block, rows, part, e), own in zip(blocks, step.constraint_multipliers, strict=True):
-            outer, inner = block.element.outer_size, block.element.inner_size
-            of_constraints, of_inner = np.split(own, [own.shape[1] - inner], axis=1)
-            multipliers[rows[:, inner:]] = of_constraints
-            curvature += 0.5 * float((e[:, :-1] * (part.model[:, :-1, :-1] @ e[:, :-1])).sum())
-            moved = part.lift @ e
-            descent += float(np.vdot(part.gradient, moved))
-            if inner:
-                slope = (part.hessian @ moved)[:, :, 0] + part.gradient
-                slope += (of_constraints[:, None] @ part.jacobian[:, inner:])[:, 0]
-                transposed = part.jacobian[:, :inner, outer:].transpose(0, 2, 1)
-                multipliers[rows[:, :inner]] = -np.linalg.solve(transposed, (slope[:, outer:] + of_inner)[:, :, None])[
-                    :, :, 0
-                ]
-        return multipliers, descent, curvature
-
-
-def _mirror_negative_curvature(part: Condensed) -> None:
-    values, vectors = np.linalg.eigh(part.model[:, :-1, :-1])
-    part.model[:, :-1, :-1] = (vectors * np.abs(values)[:, None]) @ vectors.transpose(0, 2, 1)
+        self,
+        instance: Instance,
+        weights: np.ndarray,
+        start: Iterate,
+        dynamics: np.ndarray | None = None,
+        *,
+        multipliers: bool,
+    ) -> Direction | None:
+        if dynamics is not None:
+            found = self._as_given(instance, weights, start, multipliers, dynamics)
+        else:
+            found = self._wide(instance, weights, start) if suits(self.program, instance) else None
+            found = found or self._stagewise(instance, weights, start, multipliers)
+        self.unconstrained_steps += bool(found and found.unconstrained and self.quadratic)
+        return found
 
 
 def _undefined(costs: np.ndarray) -> Reason | None:

@@ -6,14 +6,16 @@ import pytest
 
 from motune.solvers.program import Block, Element, Instance, Iterate, Program, Square, stack
 from motune.solvers.sqp import Sqp
-from tests.solvers.programs import FLAWS, WEIGHTS, chains
+from tests.solvers.programs import BENT, FLAWS, LAGGED, LINEAR, TWO, WEIGHTS, WIDE, chains
 
 
-@pytest.mark.parametrize(("bend", "count", "exact"), [(0, 1, False), (0.3, 1, False), (0.3, 2, True)])
-def test_it_finds_the_minimum_of_ipopt_with_true_multipliers_or_says_that_it_failed(bend, count, exact, capfd):
-    family = chains(bend, 3, count)
+@pytest.mark.parametrize(
+    ("shape", "exact"), [(LINEAR, False), (BENT, False), (TWO, True), (LAGGED, True), (WIDE, False), (WIDE, True)]
+)
+def test_it_finds_the_minimum_of_ipopt_with_true_multipliers_or_says_that_it_failed(shape, exact, capfd):
+    family, bend = chains(*shape), shape[0]
     sqp, missed = Sqp(family.program, exact), 0
-    for seed, flaw in enumerate(FLAWS * 3):
+    for seed, flaw in enumerate(FLAWS * 2):
         instance = family.drawn(seed, flaw)
         sqp.forget()
         plain, outcome = family.plain(instance), sqp.solve(instance, WEIGHTS, Iterate(np.zeros(family.program.size)))
@@ -27,7 +29,7 @@ def test_it_finds_the_minimum_of_ipopt_with_true_multipliers_or_says_that_it_fai
 
 
 def test_single_steps_lead_to_the_minimum():
-    family = chains(0.3, 3, 1)
+    family = chains(*BENT)
     sqp, instance, iterate = Sqp(family.program, False), family.drawn(1), Iterate(np.zeros(family.program.size))
     for _ in range(25):
         iterate = sqp.step(instance, WEIGHTS, iterate).iterate
