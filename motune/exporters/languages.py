@@ -9,7 +9,19 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from motune.model.expression import ARITY, Call, Chain, Expression, Name, Number, names_in, number_text, to_text
+from motune.model.expression import (
+    ARITY,
+    Call,
+    Chain,
+    Expression,
+    Name,
+    Number,
+    children,
+    names_in,
+    number_text,
+    to_text,
+    total,
+)
 from motune.model.model import Model, evaluation_order
 from motune.model.symbolic import numeric_value
 
@@ -135,6 +147,9 @@ class Source:
             text = Name(language.number(abs(expression.value)))
             return Call("neg", (text,)) if expression.value < 0 else text
         function = expression.function if isinstance(expression, Call) else ""
+        if function == "hypot":
+            squares = (Call("pow", (each, Number(2.0))) for each in children(expression))
+            return self._translated(Call("sqrt", (total(squares),)))
         operator = function in ("", "neg", "lt", "le") or (function == "pow" and bool(language.power))
         if self._is_constant(expression):
             # Python raises, and MATLAB turns complex, where motune's arithmetic gives inf or NaN.

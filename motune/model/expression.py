@@ -18,7 +18,7 @@ class Name:
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A function of `ARITY`, or one of `neg`, `pow` and, as the condition of `if_else`, `lt` and `le`."""
+    """A function of `ARITY`, `neg`, `hypot` (a rounded kink) or, as the condition of `if_else`, `lt` or `le`."""
 
     function: str
     arguments: tuple[Expression, ...]

@@ -43,10 +43,8 @@ class Lookup:
                     continue
                 hinges.append(hinge := named(Call("max", (beyond, ZERO))))
                 if not self.smooth or i in (0, len(gaps)):
-                    width = Number((ROUNDING * min(gaps[max(i - 1, 0) : i + 1])) ** 2)
-                    rounded[hinge.name] = times(
-                        0.5, total([beyond, Call("sqrt", (total([_power(beyond, 2), width]),))])
-                    )
+                    width = Number(ROUNDING * min(gaps[max(i - 1, 0) : i + 1]))
+                    rounded[hinge.name] = times(0.5, total([beyond, Call("hypot", (beyond, width))]))
             segments = [
                 named(over(minus(a, b), Number(gap))) for a, b, gap in zip(hinges, hinges[1:], gaps, strict=False)
             ]

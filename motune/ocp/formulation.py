@@ -11,10 +11,12 @@ import numpy as np
 
 from motune import limits
 from motune.model.buffered import Buffered
+from motune.model.corners import calls_of
 from motune.model.equations import Equations
 from motune.ocp.pieces import Costs, Reader
 from motune.ocp.problem import Constraint, Problem
 from motune.solvers.ipopt import Ipopt
+from motune.solvers.lifting import Lifting
 from motune.solvers.program import Block, Instance, Program, stack
 
 
@@ -66,7 +68,12 @@ class Formulation(ABC):
     @cached_property
     def ipopt(self) -> Ipopt:
         """For the many solves of a closed loop, which must not dwell on a hopeless one."""
-        return Ipopt(self.program, iterations=limits.CONTROLLER_ITERATIONS)
+        return self.solver(iterations=limits.CONTROLLER_ITERATIONS)
+
+    def solver(self, cost_rows: int = 0, iterations: int = limits.SOLVER_ITERATIONS, *, newton: bool = False) -> Ipopt:
+        if calls_of(self.model, self.problem.everything, ("hypot",)):
+            return Lifting(self.program, cost_rows, iterations)
+        return Ipopt(self.program, cost_rows, iterations, newton=newton)
 
     def allow_violation(self, instance: Instance, constraints: Sequence[Constraint]) -> None:
         for constraint, _, slacks in self.slacks:

@@ -14,7 +14,6 @@ from motune.ocp.problem import Problem
 from motune.ocp.steady import Steady
 from motune.ocp.transcription import Transcription
 from motune.pareto.problem import COST_SIZE, Solution, Subproblem
-from motune.solvers.ipopt import Ipopt
 from motune.solvers.program import Iterate, Outcome
 
 STATIC_STARTS = 12
@@ -34,9 +33,7 @@ class Tradeoff:
         self.starts = starts or (1 if problem.horizon else STATIC_STARTS)
         self.instance = formulation.nominal.copy()
         # Rows over the costs are dense and slow, so each number of them has its own solver.
-        self._solvers = [
-            Ipopt(formulation.program, rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)
-        ]
+        self._solvers = [formulation.solver(rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)]
         self._guesses = Guesses(formulation) if isinstance(formulation, Transcription) else None
         self.eased = self._ease_soft_constraints()
 
