@@ -13,7 +13,7 @@ from motune.api.shared.saving import saved_search
 from motune.api.shared.stored import Folder, chosen_tunings, noting_outdated, output_folder, usable_front
 from motune.case import schema
 from motune.case.case import Case
-from motune.case.experiments import chosen_scenarios, require_closed_loop
+from motune.case.experiments import chosen_scenarios, require_closed_loop, unsolved
 from motune.errors import InputError, Mistake, whole_number
 from motune.progress import Progress, silently
 from motune.results.front import Front, Tuning
@@ -23,7 +23,7 @@ from motune.runner.runs import Runner
 from motune.runner.workers import Workers
 from motune.tuners.goals import goals_of
 from motune.tuners.search.evolve import Trials
-from motune.tuners.search.outcome import FIRST_FRESH_SEED, searched, unsolved
+from motune.tuners.search.outcome import FIRST_FRESH_SEED, searched
 from motune.tuners.search.settings import check_settings
 from motune.tuners.search.space import Space
 

@@ -79,7 +79,7 @@ def _tunings(
     """By scenario, since each may have default weights of its own."""
     given = weights is not None and (isinstance(weights, Tuning) or len(weights) > 0)
     if whole:
-        found = [of_point(case, whole, each) for each in whole.distinct_verified()]
+        found = [of_point(case, whole, each).for_the_loop() for each in whole.distinct_verified()]
         if not found:
             raise InputError("The front has no verified point to run. Give --weights.")
         return dict.fromkeys(names, (chosen_tunings(case, weights, front, folder, None) if given else []) + found)

@@ -10,10 +10,12 @@ import numpy as np
 
 from motune import limits
 from motune.case.case import Case
+from motune.case.heading import heading
 from motune.case.tuned import Tuned, problem_of, settled
 from motune.errors import InputError, Mistake, SolveError, suggest
 from motune.loop.assemble import Assembly, Experiment, cost_differences
 from motune.model.model import is_helper
+from motune.results.front import Front, Tuning
 
 
 def require_closed_loop(case: Case) -> None:
@@ -90,3 +92,17 @@ def checked(case: Case, experiments: Sequence[Experiment]) -> list[str]:
         for text in texts:
             scenarios.setdefault(text, {})[name] = None
     return [f"In scenario{'s' * (len(each) > 1)} {', '.join(each)}, {text}." for text, each in scenarios.items()]
+
+
+def unsolved(case: Case, front: Front | None) -> Tuning:
+    """A tuning on the front's mesh and operating point, whose weights and settings are still to be filled in."""
+    count = len(case.problem.objectives)
+    return Tuning.model_construct(
+        **heading(case, case.problem, {}, front.operating_point if front else None),
+        weights=tuple(1 / count for _ in range(count)),
+        values=None,
+        chosen_by="closed-loop runs",
+        variables={each.name: each.initial for each in case.problem.model.variables},
+        elements=front.mesh.elements if front and front.mesh else None,
+        scales=front.scales if front else {},
+    )

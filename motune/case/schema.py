@@ -284,6 +284,13 @@ class Front(Table):
     """How many different starts to try for each anchor."""
 
 
+class Transition(Front):
+    scenarios: list[str] = []
+    """Make the objectives means over these scenarios, each with its whole future known."""
+    seeds: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    """Draws of each scenario that has random signals."""
+
+
 class Steady(Front):
     objectives: dict[str, Objective] = {}
     constraints: ConstraintChanges = {}
@@ -363,7 +370,7 @@ class CaseFile(Table):
     """Upper limits on the metrics of every run, such as settling_time = 1500 or overshoot.Cb = 5."""
     settling_band: Annotated[Positive, Field(lt=1)] = 0.02
     """A signal has settled once it stays within this share of its largest error."""
-    front: Front = Field(default_factory=Front)
+    front: Transition = Field(default_factory=Transition)
     steady: Steady = Field(default_factory=Steady)
     controller: ControllerSettings = Field(default_factory=ControllerSettings)
     estimator: EstimatorSettings = Field(default_factory=EstimatorSettings)

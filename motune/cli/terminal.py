@@ -117,6 +117,9 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
 def show_heading(result: Any) -> None:
     say(result.title)
+    if over := getattr(result, "over", None):
+        seeds = f", {over.seeds} seeds" * (over.seeds > 1)
+        say(f"Objectives are means over {', '.join(over.scenarios)}{seeds}, with the future known.")
     if point := result.operating_point:
         say(
             f"Set points from the steady state {point.id}: "

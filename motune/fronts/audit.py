@@ -7,17 +7,19 @@ state, because the plant may be unstable. The objectives and every limit are com
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from motune.errors import SolveError
+from motune.fronts.scenarios import Draw, members_of
 from motune.loop.plant import Plant
 from motune.loop.scenario import Scenario
 from motune.model.equations import Equations
 from motune.model.model import Variable, column, evaluation_order
 from motune.model.symbolic import numeric_value
+from motune.ocp.ensemble import Ensemble
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff
 from motune.ocp.transcription import Transcription
@@ -74,8 +76,14 @@ class Replay:
 
 
 class Audited(Tradeoff):
-    def __init__(self, problem: Problem, starts: int | None = None) -> None:
-        super().__init__(problem, starts)
+    def __init__(self, problem: Problem, starts: int | None = None, draws: Sequence[Draw] = ()) -> None:
+        """With `draws`, the objectives are means over them, on the mesh and the scales of `problem`."""
+        scales = {name: each.scale for name, each in problem.model.by_name.items() if each.scale}
+        self.draws = [
+            replace(each, problem=each.problem.with_scales(scales).with_elements(problem.timing.elements or 1).scaled())
+            for each in draws
+        ]
+        super().__init__(problem, starts, members_of(self.draws))
         self.stated, self._replays = problem.scaled(), dict[bytes, Replay | None]()
 
     def is_real(self, solution: Solution) -> bool:
@@ -98,7 +106,8 @@ class Audited(Tradeoff):
         }
         if replay.misses is not None:
             states, carried = float(np.abs(replay.misses).max()), self._carried(solution, replay.misses, ranges)
-            name = self.stated.model.states[int(np.abs(replay.misses).max(axis=0).argmax())].name
+            model = max([self.stated, *(each.problem for each in self.draws)], key=lambda p: len(p.model.states)).model
+            name = model.states[int(np.abs(replay.misses).max(axis=0).argmax())].name
             words[max(states / _STATES, carried)] = f"{name} is off by {100 * states:.2g} % of its scale after one step"
             objectives = max(objectives, carried)
         name, amount, size = max(replay.limits, key=lambda each: each[1] / each[2], default=("", 0.0, 1.0))
@@ -114,10 +123,24 @@ class Audited(Tradeoff):
         return float(abs(effect) / (np.abs(iterate.weights[: len(ranges)]) @ ranges))
 
     def _replayed(self, solution: Solution) -> Replay:
+        if isinstance(self.formulation, Ensemble):
+            plans = zip(self.draws, self.formulation.read_each(solution.point.variables), strict=True)
+            return _mean({d.label: (d.share, replayed(d.problem, d.scenario, d.seed, p, self.eased)) for d, p in plans})
         signals = self.read(solution)
         if not isinstance(self.formulation, Transcription):
             return _at_rest(self.stated, {name: float(each[0]) for name, each in signals.items()}, self.eased)
         return replayed(self.stated, Scenario("plan"), 0, signals, self.eased)
+
+
+def _mean(parts: Mapping[str, tuple[float, Replay]]) -> Replay:
+    misses = [np.asarray(each.misses) for _, each in parts.values()]
+    width = max(each.shape[1] for each in misses)  # a plant's dead times may need more states
+    return Replay(
+        np.sum([share * each.objectives for share, each in parts.values()], axis=0),
+        sum(share * each.leeway for share, each in parts.values()),
+        np.vstack([np.pad(each, ((0, 0), (0, width - each.shape[1]))) for each in misses]),
+        tuple((f"{name} in {label}", *rest) for label, (_, each) in parts.items() for name, *rest in each.limits),  # type: ignore[misc]
+    )
 
 
 def replayed(

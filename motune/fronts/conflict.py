@@ -52,7 +52,14 @@ def switches(problem: Problem, *, of_inputs: bool = False) -> str | None:
 
 
 def why_one_point(problem: Problem) -> str:
-    listed = " and ".join(problem.objective_names)
+    return hidden_conflict(problem) or (
+        f"The objectives {' and '.join(problem.objective_names)} do not conflict: they share one best point, "
+        "so all weights give it and there is no trade-off to tune."
+    )
+
+
+def hidden_conflict(problem: Problem) -> str | None:
+    """What would give one point even if the objectives did conflict."""
     for each in problem.objectives if problem.horizon and not problem.model.variables else ():
         lag, length = _dead_time(problem.model, each, problem.step), problem.step * problem.timing.intervals
         if math.isinf(lag):
@@ -64,10 +71,7 @@ def why_one_point(problem: Problem) -> str:
             )
     if switch := switches(problem):
         return f"All weights gave one point, which need not be the best one. {switch}"
-    return (
-        f"The objectives {listed} do not conflict: they share one best point, "
-        "so all weights give it and there is no trade-off to tune."
-    )
+    return None
 
 
 def _dead_time(model: Model, objective: Objective, step: float) -> float:

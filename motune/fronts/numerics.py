@@ -9,6 +9,7 @@ import numpy as np
 
 from motune import limits
 from motune.fronts.audit import TOLERANCE, Discrepancy
+from motune.fronts.scenarios import Draw, too_large
 from motune.model.scaling import refitted_scales
 from motune.ocp.problem import Problem
 from motune.ocp.tradeoff import Tradeoff
@@ -22,8 +23,8 @@ _RESCALINGS = 3
 class Numerics:
     """What the case states is never changed. `rescale` and `refine` say whether `problem` must be solved again."""
 
-    def __init__(self, stated: Problem) -> None:
-        self._stated, self._rescalings = stated, 0
+    def __init__(self, stated: Problem, draws: Sequence[Draw] = ()) -> None:
+        self._stated, self._draws, self._rescalings = stated, draws, 0
         self.scales: dict[str, float] = {}
         self.elements = (stated.horizon.elements or 1) if stated.horizon else None
 
@@ -59,6 +60,8 @@ class Numerics:
             return False
         refined = self._stated.with_elements(2 * self.elements)
         if oversize(refined) or variable_count(refined) > limits.DECISION_VARIABLES // 10:
+            return False
+        if too_large(self._draws, 2 * self.elements, 0.5):
             return False
         self.elements *= 2
         return True

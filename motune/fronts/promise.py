@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from motune.case.case import Case
+from motune.case.experiments import unsolved
 from motune.case.heading import heading
 from motune.errors import SolveError
 from motune.fronts.audit import Audited, Discrepancy
@@ -32,6 +33,7 @@ def of_point(case: Case, front: Front, point: Point) -> Tuning:
         trajectory=point.trajectory,
         elements=front.mesh.elements if front.mesh else None,
         scales=front.scales,
+        over=front.over,
     )
 
 
@@ -39,6 +41,8 @@ def promise(case: Case, weights: tuple[float, ...], front: Front | None, chosen_
     """Solve the open-loop problem at these weights, for its objective values, its variables and its plan."""
     if not weights:
         return Tuning.model_construct(**heading(case, case.problem, {}), weights=(), values=None)
+    if front and front.over and not case.problem.model.variables:  # a long solve, for values that no run is held to
+        return unsolved(case, front).model_copy(update={"weights": weights, "chosen_by": chosen_by, "over": front.over})
     if front:
         revisit = Revisit(case, front)
         point = revisit.at(weights)
@@ -50,7 +54,7 @@ def promise(case: Case, weights: tuple[float, ...], front: Front | None, chosen_
         if case.problem.model.variables:
             raise explained(case.problem, SolveError(failure))
         notices.append(f"{failure} There are no promised values.")
-    return tuning.model_copy(update={"point": None, "chosen_by": chosen_by, "notices": tuple(notices)})
+    return tuning.for_the_loop().model_copy(update={"point": None, "chosen_by": chosen_by, "notices": tuple(notices)})
 
 
 def _without_a_front(case: Case, weights: tuple[float, ...]) -> tuple[Point, Tuning, list[str]]:

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from motune.case.case import Case
-from motune.case.heading import described_signals
+from motune.case.experiments import require_closed_loop
+from motune.case.heading import described_signals, heading
+from motune.case.tuned import at_operating_point
+from motune.errors import SolveError
+from motune.files.write import file_name
 from motune.fronts.audit import Audited, Discrepancy, audit_ranges, audited, worst
 from motune.fronts.conflict import checked_anchors, switches, why_one_point
 from motune.fronts.numerics import Numerics, mesh_warning
 from motune.fronts.points import as_point, signs
+from motune.fronts.scenarios import Draw, described, draws_of, simplifications
 from motune.model.memory import inaccuracies
-from motune.ocp.failures import explained, roughness
+from motune.ocp.ensemble import MEMBER, member_signals
+from motune.ocp.failures import explained, infeasible, roughness
 from motune.ocp.problem import Problem
+from motune.ocp.tradeoff import unmet_constraints
 from motune.pareto import indicators
 from motune.pareto.anchors import Anchors, NoAnchorError
 from motune.pareto.choose import knee
@@ -24,6 +32,7 @@ from motune.pareto.front import Fronts, trace_fronts
 from motune.pareto.problem import Solution
 from motune.progress import Progress
 from motune.results.front import Front, Indicators, Mesh, Point, evenness
+from motune.results.stored import OperatingPoint, Signal
 
 
 @dataclass(frozen=True)
@@ -34,16 +43,16 @@ class _Traced:
     errors: dict[Solution, Discrepancy]  # of every point that may be optimal
 
 
-def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _Traced:
+def _traced(problem: Problem, draws: Sequence[Draw], options: dict[str, Any], progress: Progress) -> _Traced:
     """Again with other scales or a finer mesh until both are adequate. The anchors tell first, and most cheaply."""
-    numerics = Numerics(problem)
+    numerics = Numerics(problem, draws)
     while True:
         progress("anchors", 0, 1)
-        tradeoff = Audited(numerics.problem, options["starts"])
+        tradeoff = Audited(numerics.problem, options["starts"], draws)
         try:
             anchors = checked_anchors(tradeoff)
         except NoAnchorError as failure:
-            raise explained(numerics.problem, failure, tradeoff.read(failure.solution)) from None
+            raise _explained(tradeoff, failure) from None
         if numerics.rescale(tradeoff, anchors.solutions):
             continue
         if numerics.refine(worst(tradeoff.discrepancy(each, _ranges(anchors)) for each in anchors.solutions)):
@@ -61,6 +70,30 @@ def _traced(problem: Problem, options: dict[str, Any], progress: Progress) -> _T
             return _Traced(tradeoff, fronts, numerics, errors)
 
 
+def _explained(tradeoff: Audited, failure: NoAnchorError) -> SolveError:
+    for draw in tradeoff.draws:
+        if unmet := unmet_constraints(draw.problem, partial(_alone, draw)):
+            return infeasible(f"Even with the future known, scenario {draw.label}", unmet)
+    return explained(tradeoff.stated, failure, tradeoff.read(failure.solution), feasible=bool(tradeoff.draws))
+
+
+def _alone(draw: Draw, problem: Problem) -> Audited:
+    return Audited(problem, None, [replace(draw, problem=problem)])
+
+
+def _most_telling(tradeoff: Audited, anchors: Anchors) -> int:
+    """The draw whose inputs differ most between the anchors."""
+    plans, inputs = [tradeoff.read(each) for each in anchors.solutions], tradeoff.stated.model.inputs
+    spread = sum(np.ptp([plan[each.name] for plan in plans], axis=0) / each.scale for each in inputs)
+    return int(np.bincount(plans[0][MEMBER], spread + 0.0 * plans[0][MEMBER]).argmax())
+
+
+def _shown_signals(draw: Draw) -> list[Signal]:
+    """A set point that the scenario moves is no level line."""
+    stated = {name: each.fixed for name, each in draw.scenario.setpoints.items()}
+    return [s.model_copy(update={"setpoint": stated.get(s.name, s.setpoint)}) for s in described_signals(draw.problem)]
+
+
 def _ranges(anchors: Anchors) -> np.ndarray:
     """An objective that does not vary has no range, and is measured against its size."""
     ranges = audit_ranges(anchors.frame)
@@ -68,18 +101,23 @@ def _ranges(anchors: Anchors) -> np.ndarray:
 
 
 def traced_front(
-    case: Case, problem: Problem, heading: dict[str, Any], progress: Progress
+    case: Case, problem: Problem, fields: dict[str, Any], progress: Progress, draws: Sequence[Draw] = ()
 ) -> tuple[Front, dict[str, dict[str, np.ndarray]]]:
-    """The front, and all signals of each point."""
-    traced = _traced(problem, heading["options"], progress)
+    """The front, and all signals of each point; with `draws`, of each point in each of them."""
+    traced = _traced(problem, draws, fields["options"], progress)
     tradeoff, anchors, sign = traced.tradeoff, traced.fronts.anchors, signs(problem)
-    fronts, signals, checked = dict[str, list[Point]](), {}, []
+    fronts, signals, checked = dict[str, list[Point]](), dict[str, dict[str, np.ndarray]](), []
+    shown = _most_telling(tradeoff, anchors) if draws else 0
     for method, points in traced.fronts.points.items():
         ids = [f"{method}-{i:0{max(len(str(len(points) - 1)), 2)}}" for i in range(len(points))]
         fronts[method] = []
         for name, each in zip(ids, points, strict=True):
-            if each.solution.converged:
-                signals[name] = tradeoff.read(each.solution)
+            plan = tradeoff.read(each.solution) if each.solution.converged else None
+            if plan and draws:
+                signals |= {f"{name}-{file_name(d.label)}": member_signals(plan, m) for m, d in enumerate(draws)}
+                plan = member_signals(plan, shown)
+            elif plan:
+                signals[name] = plan
             twin = None if each.duplicate_of is None else ids[each.duplicate_of]
             more = {
                 "grid": each.grid.tolist(),
@@ -87,7 +125,7 @@ def traced_front(
                 "rim": each.rim,
                 "duplicate_of": twin,
             }
-            fronts[method].append(as_point(name, tradeoff, each.solution, each.verdict, signals.get(name), **more))
+            fronts[method].append(as_point(name, tradeoff, each.solution, each.verdict, plan, **more))
             checked += [name] * (each.solution in traced.errors)
 
     def normalized(points: Sequence[Point]) -> np.ndarray:
@@ -100,7 +138,7 @@ def traced_front(
     elements, error = traced.numerics.elements or 0, worst(traced.errors.values())
     errors = {"objective_error": error.objectives, "state_error": error.states}
     result = Front(
-        **heading,
+        **fields,
         anchors=(sign * anchors.values + 0.0).tolist(),
         anchor_weights=tuple((each.weights / each.weights.sum()).tolist() for each in anchors.solutions),
         utopia=(sign * anchors.frame.utopia + 0.0).tolist(),
@@ -120,16 +158,32 @@ def traced_front(
         if elements
         else None,
         scales=traced.numerics.scales,
-        signals=tuple(described_signals(problem)),
+        signals=tuple(_shown_signals(draws[shown]) if draws else described_signals(problem)),
+        over=described(draws, fields["options"]["seeds"], draws[shown].scenario.name) if draws else None,
         fronts={method: tuple(points) for method, points in fronts.items()},
         notices=(
             *case.notices,
             *_notices(traced, problem),
+            *simplifications(draws),
             *list(dict.fromkeys(n for each in signals.values() for n in inaccuracies(problem.model, each)))[:1],
             *(mesh_warning(error, elements) if elements and not problem.model.discrete else ()),
         ),
     )
     return result, signals
+
+
+def front_over(
+    case: Case,
+    scenarios: Sequence[str],
+    seeds: int,
+    point: OperatingPoint | None,
+    options: dict[str, Any],
+    progress: Progress,
+) -> tuple[Front, dict[str, dict[str, np.ndarray]]]:
+    require_closed_loop(case)
+    problem, options = at_operating_point(case.problem, point), options | {"scenarios": list(scenarios), "seeds": seeds}
+    fields = heading(case, problem, options, point) | {"kind": "transition"}
+    return traced_front(case, problem, fields, progress, draws_of(case, scenarios, seeds, point))
 
 
 def _indicators(points: np.ndarray) -> Indicators:
@@ -155,7 +209,7 @@ def _notices(traced: _Traced, stated: Problem) -> Iterator[str]:
     anchors, names, used = traced.fronts.anchors, traced.tradeoff.names, traced.tradeoff.formulation.problem
     kept = anchors.independent()
     if len(kept) < 2:
-        yield why_one_point(stated)
+        yield why_one_point(traced.tradeoff.draws[0].problem if traced.tradeoff.draws else stated)
     elif switch := switches(stated, of_inputs=True):
         yield f"Better points may exist. {switch}"
     verdicts = [point.verdict.status for each in traced.fronts.points.values() for point in each]

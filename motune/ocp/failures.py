@@ -29,15 +29,21 @@ def _vanishing_root(problem: Problem, signals: dict[str, np.ndarray]) -> Call | 
     return None
 
 
-def explained(problem: Problem, error: SolveError, last: dict[str, np.ndarray] | None = None) -> SolveError:
+def infeasible(subject: str, unmet: dict[str, float]) -> SolveError:
+    listed = ", ".join(f"'{name}' (by {amount:.4g})" for name, amount in unmet.items())
+    return SolveError(
+        f"{subject} is infeasible: no point was found that meets all constraints. "
+        f"The least violating one misses {listed}. "
+        "Relax that, widen the bounds or move limits that stand against it, or mark it soft."
+    )
+
+
+def explained(
+    problem: Problem, error: SolveError, last: dict[str, np.ndarray] | None = None, *, feasible: bool = False
+) -> SolveError:
     """The same failure, or one that names its cause. `last` holds the signals where the solver stopped."""
-    if unmet := unmet_constraints(problem):
-        listed = ", ".join(f"'{name}' (by {amount:.4g})" for name, amount in unmet.items())
-        return SolveError(
-            "The case is infeasible: no point was found that meets all constraints. "
-            f"The least violating one misses {listed}. "
-            "Relax that, widen the bounds or move limits that stand against it, or mark it soft."
-        )
+    if not feasible and (unmet := unmet_constraints(problem)):
+        return infeasible("The case", unmet)
     if last and (root := _vanishing_root(problem, last)):
         base = to_text(root.arguments[0])
         return SolveError(

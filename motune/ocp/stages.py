@@ -35,6 +35,17 @@ def places(problem: Problem, constraint: Constraint, scheduled: Collection[str] 
     return "start and points" if acted_on or timed or not behind.isdisjoint(model.dead_times) else "points"
 
 
+def kick_name(state: str) -> str:
+    """A free parameter of this name is added to the state at each sample, as process noise is."""
+    return f"{state}(kick)"
+
+
+def kicks(equations: Equations) -> np.ndarray:
+    """The matrix from the free parameters to what they add to the states."""
+    found = [[kick_name(each.name) == name for name in equations.free] for each in equations.model.states]
+    return np.reshape(found, (len(found), len(equations.free))).astype(float)
+
+
 class Parameters:
     """One row of the free parameters as local symbols. Those that are earlier inputs are scaled variables."""
 
@@ -44,6 +55,7 @@ class Parameters:
         self.scale = np.array([model.by_name[model.taps[n][0]].scale if n in model.taps else 1 for n in equations.free])
         self.taps, self.data = (stack([symbols[i] for i in np.flatnonzero(m)]) for m in (self.tapped, ~self.tapped))
         self.values = symbols * self.scale
+        self.kick = ca.sparsify(ca.DM(kicks(equations))) @ symbols if kicks(equations).any() else 0
 
 
 class Stage:
@@ -61,9 +73,8 @@ class Stage:
         setpoints = ca.SX.sym("setpoints", len(problem.tracked))
         held, following = (u * u_scale, v * v_scale, parameters[0].values), parameters[-1].values
         step = equations.function(equations.vector([problem.timing.step]))(0, 0, *held)
-        self.interval = interval = collocate(
-            equations, problem.timing.elements or 1, x * x_scale, *held, step, following
-        )
+        kicked = x * x_scale + parameters[0].kick
+        self.interval = interval = collocate(equations, problem.timing.elements or 1, kicked, *held, step, following)
         start, end = interval.starts[0], (*interval.points[-1][:4], following) if nodes else interval.points[-1]
 
         priced = {name for terms in problem.all_terms for name in terms.moves}
@@ -125,7 +136,7 @@ class End:
         problem, self.reader, p = costs.problem, Reader(costs.equations), Parameters(costs.equations)
         scaled = [ca.SX.sym("local", len(group)) for group in problem.model.groups]
         x, z, u, v = (each * column(group, "scale") for each, group in zip(scaled, problem.model.groups, strict=True))
-        point = x, z, u, v, p.values
+        point = x + p.kick, z, u, v, p.values
         self.rows = Rows([each for each in problem.constraints if places(problem, each) == "final"], costs, self.reader)
         self.rows.hold(point)
         other = self.rows.penalty + sum(costs.written(kind, self.reader, point) for kind in ("final", "value"))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from motune.ocp.ensemble import Ensemble, Member
 from motune.ocp.formulation import Formulation
 from motune.ocp.guesses import Guesses
 from motune.ocp.pieces import VIOLATION
@@ -26,15 +27,16 @@ def formulate(problem: Problem) -> Formulation:
 class Tradeoff:
     """Soft constraints are held. If they cannot be, each is eased by the least needed, for every point alike."""
 
-    def __init__(self, problem: Problem, starts: int | None = None) -> None:
-        self.formulation = formulation = formulate(problem)
+    def __init__(self, problem: Problem, starts: int | None = None, members: Sequence[Member] = ()) -> None:
+        self.formulation = formulation = Ensemble(problem, members) if members else formulate(problem)
         self.names = problem.objective_names
         self.sizes = formulation.cost_sizes
         self.starts = starts or (1 if problem.horizon else STATIC_STARTS)
         self.instance = formulation.nominal.copy()
         # Rows over the costs are dense and slow, so each number of them has its own solver.
         self._solvers = [formulation.solver(rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)]
-        self._guesses = Guesses(formulation) if isinstance(formulation, Transcription) else None
+        wholes: list[Formulation] = [each.whole for each in members] or [formulation]
+        self._guesses = {each: Guesses(each) for each in wholes if isinstance(each, Transcription)}
         self.eased = self._ease_soft_constraints()
 
     def _ease_soft_constraints(self) -> dict[str, float]:
@@ -62,10 +64,11 @@ class Tradeoff:
         return best or outcome
 
     def guess(self, number: int, weights: np.ndarray) -> Iterate:
-        if self._guesses:
-            cost = np.append(COST_SIZE * weights / (weights @ self.sizes), [0, 0])
-            return Iterate(self._guesses(number, self.instance, cost))
-        formulation = self.formulation
+        formulation, cost = self.formulation, np.append(COST_SIZE * weights / (weights @ self.sizes), [0, 0])
+        if isinstance(formulation, Ensemble):
+            return Iterate(formulation.joined(lambda each: self._guesses[each.whole](number, each.instance, cost)))
+        if isinstance(formulation, Transcription):
+            return Iterate(self._guesses[formulation](number, self.instance, cost))
         return Iterate(formulation.scattered(self.instance, number) if number else formulation.guess(self.instance))
 
     def guess_from(self, signals: Mapping[str, Sequence[float | None]]) -> Iterate:
@@ -73,6 +76,8 @@ class Tradeoff:
         formulation, model = self.formulation, self.formulation.model
         if isinstance(formulation, Transcription):
             return Iterate(formulation.following(self.instance, signals))
+        if isinstance(formulation, Ensemble):  # one scenario's plan is stored, and it is no start for the others
+            return self.guess(0, 1 / self.sizes)
         variables = formulation.guess(self.instance)
         variables[: len(model.by_name)] = [
             float(signals.get(name, [each.initial])[0] or 0) / (each.scale or 1) for name, each in model.by_name.items()
@@ -113,12 +118,12 @@ class Tradeoff:
         return self.formulation.read(solution.point.variables, self.instance)
 
 
-def unmet_constraints(problem: Problem) -> dict[str, float]:
+def unmet_constraints(problem: Problem, posed: Callable[[Problem], Tradeoff] = Tradeoff) -> dict[str, float]:
     """The constraints and bounds that the least violating point misses, and by how much. Empty if it is feasible."""
     # Bounds stay hard in a first attempt, since they may keep the equations defined.
     for candidate in (problem, problem.bounds_as_constraints()):
         hard = [each for each in candidate.constraints if not each.elastic]
-        tradeoff = Tradeoff(replace(candidate, constraints=tuple(replace(each, soft=True) for each in hard)))
+        tradeoff = posed(replace(candidate, constraints=tuple(replace(each, soft=True) for each in hard)))
         if tradeoff.eased or tradeoff.least_violation().converged:
             return tradeoff.eased
     return {}

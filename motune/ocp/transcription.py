@@ -14,7 +14,7 @@ from motune.ocp import rewrites
 from motune.ocp.collocation import DEGREE
 from motune.ocp.formulation import Formulation
 from motune.ocp.problem import Constraint, Problem
-from motune.ocp.stages import End, Stage
+from motune.ocp.stages import End, Stage, kicks
 from motune.solvers.program import Block, Instance, Iterate, Layout, Program, side_by_side
 
 
@@ -245,7 +245,7 @@ class Transcription(Formulation):
         """Row k holds x(t_k) and the input applied from t_k; the last row repeats the last input."""
         held = np.minimum(np.arange(self.intervals + 1), self.intervals - 1)
         x, u, p = self.states(variables, instance), self.inputs(variables)[held], self.parameters(variables, instance)
-        v = variables[self.v] * self.v_scale
+        x, v = x + p @ kicks(self.equations).T, variables[self.v] * self.v_scale
         guesses = (variables[self.z] * self.z_scale)[np.maximum(np.arange(self.intervals + 1) - 1, 0)]
         z = np.array([self.equations.algebraics(x[k], guesses[k], u[k], v, p[k]) for k in range(len(x))])
         values, step = self._signals(x, z, u, np.tile(v, len(x)), p)

@@ -12,7 +12,7 @@ from pydantic import model_validator
 
 from motune.errors import InputError, suggest
 from motune.results.notebook import html_table, weight_text
-from motune.results.stored import Frozen, Result, Signal
+from motune.results.stored import Frozen, Over, Result, Signal
 
 Status = Literal["verified", "unreachable", "dominated", "failed"]
 Values = tuple[float, ...]
@@ -70,6 +70,7 @@ class Front(Result):
     mesh: Mesh | None = None
     scales: dict[str, float] = {}  # of the variables whose automatic scale the solutions corrected
     signals: tuple[Signal, ...]
+    over: Over | None = None  # None: the front of the case's own start
     fronts: dict[str, tuple[Point, ...]]
 
     @model_validator(mode="after")
@@ -173,6 +174,7 @@ class Tuning(Result):
     trajectory: dict[str, tuple[float | None, ...]] = {}  # the promised plan, from which a controller starts
     elements: int | None = None
     scales: dict[str, float] = {}
+    over: Over | None = None  # then the values are means over these scenarios, and promise nothing of one transition
     settings: dict[str, object] = {}  # other values for keys of the case, found by a search
 
     @model_validator(mode="after")
@@ -184,6 +186,9 @@ class Tuning(Result):
         ):
             raise ValueError("it needs one weight for each objective, none negative")
         return self
+
+    def for_the_loop(self) -> Self:
+        return self.model_copy(update={"values": None, "trajectory": {}}) if self.over else self
 
     def _tables(self) -> Iterator[str]:
         values = self.values or [None] * len(self.weights)

@@ -38,6 +38,15 @@ class OperatingPoint(Frozen):
     setpoints: dict[str, float]
 
 
+class Over(Frozen):
+    """The scenarios over which a front's objectives are means."""
+
+    scenarios: tuple[str, ...]
+    seeds: int
+    fingerprint: str  # of their open-loop problems
+    shown: str  # the one whose plans the points hold
+
+
 class Result(Frozen):
     """`fingerprint` identifies the problem, so that a result of an edited case is noticed."""
 

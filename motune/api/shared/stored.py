@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 from motune.api.shared.arguments import several_weights
 from motune.case.case import Case
-from motune.errors import InputError, Mistake
+from motune.errors import InputError, Mistake, MotuneError
 from motune.files.write import prepare
 from motune.fronts.promise import promise
+from motune.fronts.scenarios import described, draws_of
 from motune.results.front import Front, Tuning
 from motune.results.stored import Result
 
@@ -36,7 +37,7 @@ def noting_outdated(case: Case, front: Front | None, folder: Path | None) -> Cas
 
 def fresh_tuning(tuning: Tuning, case: Case, file: Path | str, remedy: str) -> Tuning:
     if not is_outdated(tuning, case):
-        return require_fresh(tuning, case.fingerprint, case, file, remedy)
+        return require_fresh(tuning, case.fingerprint, case, file, remedy).for_the_loop()
     notice = f"The tuning {_CORRECTED}. Its weights are used, but what it promised does not hold. Pick again."
     kept = {"fingerprint": case.fingerprint, "notices": (*tuning.notices, notice)}
     return tuning.model_copy(update=kept | {"values": None, "trajectory": {}, "point": None})
@@ -45,10 +46,31 @@ def fresh_tuning(tuning: Tuning, case: Case, file: Path | str, remedy: str) -> T
 def usable_front(case: Case, front: Front | None, folder: Path | None) -> Front | None:
     """The front given or stored, unless it is stale; given weights need none, but use its mesh and operating point."""
     if front and not is_outdated(front, case):
-        return require_fresh(front, case.fingerprint, case, "the front", "Compute it again")
+        return _fresh_front(front, case, "the front", "Compute it again")
     with suppress(InputError):
         front = stored(Front, folder, "front.json")
-    return front if front and front.fingerprint == case.fingerprint else None
+    return front if front and front.fingerprint == case.fingerprint and has_its_scenarios(case, front) else None
+
+
+def has_its_scenarios(case: Case, front: Front) -> bool:
+    """Whether the scenarios of a front, if it has any, are still as they were."""
+    if not (over := front.over):
+        return True
+    with suppress(MotuneError):
+        if set(over.scenarios) <= set(case.scenarios):
+            return (
+                described(draws_of(case, over.scenarios, over.seeds, front.operating_point), over.seeds, over.shown)
+                == over
+            )
+    return False
+
+
+def _fresh_front(front: Front, case: Case, file: Path | str, remedy: str) -> Front:
+    if not has_its_scenarios(case, require_fresh(front, case.fingerprint, case, file, remedy)):
+        raise InputError(
+            Mistake("", f"is stale: its scenarios have changed in {case.source}. {remedy}", file=str(file))
+        )
+    return front
 
 
 def chosen_tunings(
@@ -109,4 +131,4 @@ def current_front(case: Case, given: Front | None, folder: Path | None) -> Front
     )
     if is_outdated(front, case):
         return None
-    return front and require_fresh(front, case.fingerprint, case, file, "Run 'motune front' again")
+    return front and _fresh_front(front, case, file, "Run 'motune front' again")

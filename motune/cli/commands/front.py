@@ -8,7 +8,7 @@ from typer import Option
 
 import motune
 from motune.cli import terminal
-from motune.cli.options import Opened, on_a_case
+from motune.cli.options import Opened, Seeds, on_a_case
 from motune.cli.terminal import labelled, number, say, show_heading, weight
 from motune.kinds import METHODS
 
@@ -36,12 +36,25 @@ def front(
     method: Methods = None,
     points: Points = None,
     starts: Starts = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option("--scenario", metavar="NAME", help="Take the mean over this scenario. May be repeated."),
+    ] = None,
+    seeds: Seeds = None,
     operating_point: Annotated[
         str | None, Option("--operating-point", metavar="ID", help="Take the set points from this point of `steady`.")
     ] = None,
 ) -> None:
-    """The trade-offs of the transition, with the weights of each."""
-    result = study.run(motune.front, methods=method, points=points, starts=starts, operating_point=operating_point)
+    """The trade-offs of the transition or of scenarios, with the weights of each."""
+    result = study.run(
+        motune.front,
+        methods=method,
+        points=points,
+        starts=starts,
+        scenarios=scenario or (),
+        seeds=seeds,
+        operating_point=operating_point,
+    )
     _show_front(result)
     verified = [each.id for each in result.distinct_verified()]
     choice = ["--knee"] if result.knee else ["--point", *verified[:1]]

@@ -14,7 +14,6 @@ from motune.case.heading import described_signals, heading
 from motune.case.tuned import problem_of
 from motune.fronts.points import signs
 from motune.pareto.indicators import dominated
-from motune.results.front import Front, Tuning
 from motune.results.search import PREFIX, Score, Search, SearchPoint, Trial
 from motune.results.validation import Candidate, Run, Validation
 from motune.runner.archive import Archive
@@ -60,20 +59,6 @@ def validation_of(case: Case, search: Search, runs: Sequence[Sequence[Run]], fol
 
 
 FIRST_FRESH_SEED = 10_000  # past every seed that a search can use
-
-
-def unsolved(case: Case, front: Front | None) -> Tuning:
-    """A tuning on the front's mesh and operating point, whose weights and settings are still to be filled in."""
-    count = len(case.problem.objectives)
-    return Tuning.model_construct(
-        **heading(case, case.problem, {}, front.operating_point if front else None),
-        weights=tuple(1 / count for _ in range(count)),
-        values=None,
-        chosen_by="search",
-        variables={each.name: each.initial for each in case.problem.model.variables},
-        elements=front.mesh.elements if front and front.mesh else None,
-        scales=front.scales if front else {},
-    )
 
 
 def _notices(trials: Trials, random_start: bool) -> Iterator[str]:
