@@ -68,7 +68,7 @@ class Riccati:
         recent = past.take(range(len(past) - whole.depth - 1, len(past)), 0, mode="clip") / whole.u_scale
         values = everything[whole.program.blocks[0].index[-1]]
         values[: len(x)] = x / whole.x_scale
-        for position, (j, back) in self._roles.items():
+        for position, (j, back) in self.roles.items():
             values[position] = recent[-1 - back, j]
         p = whole.placement(instance)[2][-2].copy()
         for name, (signal, back) in whole.model.taps.items():
@@ -79,7 +79,7 @@ class Riccati:
         return values, p
 
     @cached_property
-    def _roles(self) -> dict[int, tuple[int, int]]:
+    def roles(self) -> dict[int, tuple[int, int]]:
         """The outer variables of an interval that are inputs, as (input, samples back)."""
         whole, inputs = self.transcription, names(self.transcription.model.inputs)
         nx, stage = len(whole.x_scale), whole.stage
@@ -101,7 +101,7 @@ class Riccati:
         }
         count = nx + nu + len(older)
         chosen = np.zeros((whole.stage.element.outer_size, count + nu))
-        chosen[[*range(nx), *self._roles], [*range(nx), *map(place.__getitem__, self._roles.values())]] = 1
+        chosen[[*range(nx), *self.roles], [*range(nx), *map(place.__getitem__, self.roles.values())]] = 1
         try:
             part = self._condense(self._local(x, u[None], instance)[0], weights, 0.0)
             cost, dynamics = chosen.T @ part.model[0, :-1, :-1] @ chosen / 2, np.zeros((count, count + nu))

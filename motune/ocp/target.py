@@ -19,7 +19,7 @@ from motune.ocp.steady import Steady
 from motune.solvers.program import Instance, Iterate
 
 _EXACT = 1e4  # per scaled unit of error: far above what holding an input still can gain
-_MET = 1e-6
+MET = 1e-6
 SCATTERED = 7  # random starts in a thorough search
 
 
@@ -45,7 +45,7 @@ class TargetFinder:
         # Names that no case can use, since they are not identifiers.
         wanted = {name: f"{name} wanted" for name in outputs}
         resting = {name: f"{name} resting" for name in names(model.inputs)}
-        self._pins = [Constraint(name, minus(Name(name), Name(key)), True, soft=True) for name, key in wanted.items()]
+        self.pins = [Constraint(name, minus(Name(name), Name(key)), True, soft=True) for name, key in wanted.items()]
         pull = total(
             Call("pow", (times(1 / (each.scale or 1), minus(Name(each.name), Name(resting[each.name]))), Number(2.0)))
             for each in model.inputs
@@ -55,8 +55,9 @@ class TargetFinder:
         fixed = dict(zip(names(model.variables), column(model.variables, "initial"), strict=True))
         extra = [*wanted.values(), *resting.values()]
         model = model.with_parameters(fixed | dict.fromkeys(extra, 0.0))
-        steady = Problem(model, (Objective("pull", Terms(value=pull)),), constraints=(*held, *self._pins))
+        steady = Problem(model, (Objective("pull", Terms(value=pull)),), constraints=(*held, *self.pins))
         self.steady = Steady(steady, [*free, *extra])
+        self.weights = self.steady.costs.unit(0) + _EXACT * self.steady.costs.unit(VIOLATION)
 
     def find(
         self,
@@ -101,19 +102,19 @@ class TargetFinder:
         for _ in range(50):
             variables[:count] += step / max(2 * np.abs(step).max(), 1)
             variables = np.clip(variables, instance.lower, instance.upper)
-            errors, slopes = self._errors(*steady.split(variables), instance.data)
+            errors, slopes = self.errors(*steady.split(variables), instance.data)
             if not (errors.is_regular() and slopes.is_regular()):
                 break
             movable = (instance.lower < instance.upper)[:count]
             step = np.linalg.lstsq(slopes.full() * steady.scales * movable, -flat(errors))[0]
-            if np.abs(step).max() < _MET:
+            if np.abs(step).max() < MET:
                 break
         return variables
 
     @cached_property
-    def _errors(self) -> Any:
+    def errors(self) -> Any:
         equations = self.steady.equations
-        rows = ca.vertcat(equations.vector(each.expression for each in self._pins), equations.g)
+        rows = ca.vertcat(equations.vector(each.expression for each in self.pins), equations.g)
         rows = rows / equations.row_sizes(rows)
         return equations.function(rows, ca.jacobian(rows, ca.vertcat(*equations.symbols[:4])))
 
@@ -129,18 +130,17 @@ class TargetFinder:
 
     def _solved(self, instance: Instance, starts: Sequence[Iterate]) -> Target | None:
         steady = self.steady
-        weights = steady.costs.unit(0) + _EXACT * steady.costs.unit(VIOLATION)
-        for elastic in (self._pins, steady.problem.constraints):  # give up a set point before a soft constraint
+        for elastic in (self.pins, steady.problem.constraints):  # give up a set point before a soft constraint
             steady.allow_violation(instance, elastic)
             for each in starts:
-                outcome = steady.ipopt.minimize(instance, weights, each)
+                outcome = steady.ipopt.minimize(instance, self.weights, each)
                 if outcome.converged:
                     x, _, u, _ = steady.split(outcome.iterate.variables)
                     values = {name: float(v[0]) for name, v in steady.read(outcome.iterate.variables, instance).items()}
                     slacks = {
-                        pin.name: outcome.iterate.variables[at[0]] for pin, _, at in steady.slacks if pin in self._pins
+                        pin.name: outcome.iterate.variables[at[0]] for pin, _, at in steady.slacks if pin in self.pins
                     }
-                    missed = {name: values[name] for name, slack in slacks.items() if slack > _MET}
+                    missed = {name: values[name] for name, slack in slacks.items() if slack > MET}
                     return Target(x, u, values, missed, float(outcome.costs[VIOLATION]), outcome.iterate)
         return None
 

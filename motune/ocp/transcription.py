@@ -83,6 +83,12 @@ class Transcription(Formulation):
         self._x0, self._past, self._parameters, self._setpoints, self._centre, self._matrix = (
             each - self.size for each in (x0, past, parameters, setpoints, centre, matrix)
         )
+        # Where in the data each part lies: those that an instance has once, and those with a row for each interval.
+        self.fixed_data = {"state": self._x0, "past": self._past, "centre": self._centre, "matrix": self._matrix}
+        self.scheduled_data = {
+            "parameter": (self.equations.free, self._parameters),
+            "tracked": (problem.tracked, self._setpoints),
+        }
         ends = self.inner[:, self.inner.shape[1] - nx - nz :]
         self.x, self.z = np.vstack([x0, ends[:, :nx]]), ends[:, nx:]
         self.all_u = all_u = np.vstack([past, self.u])  # row `depth` + k is u_k
@@ -225,14 +231,14 @@ class Transcription(Formulation):
 
     def shifted(self, iterate: Iterate) -> Iterate:
         """The same plan one interval later, with its last interval repeated."""
-        variable_source, row_source = self._shift
+        variable_source, row_source = self.shift
         bounds, rows = iterate.bound_multipliers, iterate.row_multipliers
         if bounds is None or rows is None:
             return Iterate(iterate.variables[variable_source])
         return Iterate(iterate.variables[variable_source], bounds[variable_source], rows[row_source], iterate.weights)
 
     @cached_property
-    def _shift(self) -> tuple[np.ndarray, np.ndarray]:
+    def shift(self) -> tuple[np.ndarray, np.ndarray]:
         later = np.minimum(np.arange(self.intervals) + 1, self.intervals - 1)
         variables, rows = np.arange(self.size), np.arange(self.program.row_count)
         variables[self.u[self.moves_at]] = self.u[later[self.moves_at]]

@@ -23,7 +23,7 @@ _TRUSTED = 20  # samples for which a search that failed stands for like ones
 class Aim:
     def __init__(self, belief: Belief, solvers: Solvers, outputs: Sequence[str]) -> None:
         self.belief, self.solvers, self.outputs = belief, solvers, list(outputs)
-        self._finder = reused(TargetFinder, solvers.whole.problem, self.outputs, belief.free)
+        self.finder = reused(TargetFinder, solvers.whole.problem, self.outputs, belief.free)
         self._order = list(solvers.whole.problem.setpoints)
         self._targets: dict[bytes, tuple[Target, bool]] = {}  # with whether other branches were searched
         self._searches: list[tuple[int, dict[str, float]]] = []  # the last for each end of the horizon: sample, misses
@@ -46,11 +46,11 @@ class Aim:
         resting = np.array([wanted.get(name, value) for name, value in zip(names(inputs), before, strict=True)])
         asked = np.array([wanted[name] for name in self.outputs]), resting, situation.parameters[row]
         target, sure = self._targets.get(key) or (
-            self._finder.find(*asked, self._last.iterate if self._last else None, held),
+            self.finder.find(*asked, self._last.iterate if self._last else None, held),
             False,
         )
         if not sure and (not target or target.missed) and self._is_news(_misses(target, wanted)):
-            target, sure = self._finder.bettered(target, *asked, held, 0 if self._searches else SCATTERED), True
+            target, sure = self.finder.bettered(target, *asked, held, 0 if self._searches else SCATTERED), True
             self._searches = [*self._searches[-1:], (self._sample, _misses(target, wanted))]
         if target is None:
             raise SolveError("the target calculation found no steady state within the bounds and constraints")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +85,7 @@ class Predictive(Controller):
         return decision
 
     def _posed(self, situation: Situation, decision: Decision) -> tuple[Instance, Target | None, Regulator | None]:
-        whole, aim, instance = self.whole, self.aim, self.whole.nominal.copy()
+        whole, aim, instance = self.whole, self.aim, self.strictest()
         setpoints, target, regulator = situation.setpoints[:, self.solvers.tracked], None, None
         if aim:
             first = aim.target(situation, 0, decision)
@@ -96,18 +96,21 @@ class Predictive(Controller):
         whole.place(instance, situation.x, past, situation.parameters, setpoints)
         reserves = {j: each.initial for j, each in enumerate(whole.model.inputs) if each.reserve is not None}
         whole.hold_inputs(instance, reserves | dict(situation.stuck))
-        whole.allow_violation(
-            instance, [each for each in whole.problem.constraints if each.soft and each.priority is None]
-        )
         if aim and target and self.settings.terminal == "riccati":
             regulator = aim.regulator(target, instance, self._weights)
             whole.set_terminal_cost(instance, regulator.centre, regulator.matrix)
         return instance, target, regulator
 
-    def _concessions(self, instance: Instance, situation: Situation) -> Iterator[list[Concession]]:
+    def strictest(self) -> Instance:
+        """The problem before any concession."""
+        instance, constraints = self.whole.nominal.copy(), self.whole.problem.constraints
+        self.whole.allow_violation(instance, [each for each in constraints if each.soft and each.priority is None])
+        return instance
+
+    def concessions(self, instance: Instance, stuck: Collection[int]) -> Iterator[list[Concession]]:
         """Eases the instance one priority at a time, and names what it gave."""
         yield []
-        inputs = {j: each for j, each in enumerate(self.whole.model.inputs) if j not in situation.stuck}
+        inputs = {j: each for j, each in enumerate(self.whole.model.inputs) if j not in stuck}
         for priority in sorted({each.reserve for each in inputs.values() if each.reserve is not None}):
             enabled = [j for j, each in inputs.items() if each.reserve == priority]
             self.whole.free_inputs(instance, enabled)
@@ -122,7 +125,7 @@ class Predictive(Controller):
 
     def _supervised(self, instance: Instance, situation: Situation, decision: Decision) -> Outcome:
         conceded: list[Concession] = []
-        for more in self._concessions(instance, situation):
+        for more in self.concessions(instance, situation.stuck):
             conceded += more
             outcome = self.plan(instance, self._warm, decision.counts)
             if outcome.converged:

@@ -25,11 +25,11 @@ class Direct(Estimator):
         self.belief = belief = setup.belief
         self._mean, biased = setup.mean.copy(), setup.identified if self.corrects_bias else ()
         position, sensors = {name: i for i, name in enumerate(belief.names)}, belief.design.sensors
-        self._offsets = {i: position[d] for i, name in enumerate(sensors) if (d := disturbance_name(name)) in position}
-        self._states = {
-            i: position[name] for i, name in enumerate(sensors) if name in position and i not in self._offsets
+        self.offsets = {i: position[d] for i, name in enumerate(sensors) if (d := disturbance_name(name)) in position}
+        self.states = {
+            i: position[name] for i, name in enumerate(sensors) if name in position and i not in self.offsets
         }
-        self._biases = {i: position[f"{name}_bias"] for i, name in enumerate(sensors) if name in biased}
+        self.biases = {i: position[f"{name}_bias"] for i, name in enumerate(sensors) if name in biased}
         self._pending: tuple[np.ndarray, np.ndarray] | None = None
 
     def prior(self) -> tuple[np.ndarray, None]:
@@ -41,19 +41,19 @@ class Direct(Estimator):
     def correct(self, readings: np.ndarray, u: np.ndarray, known: np.ndarray) -> Estimate:
         read, failure, started = set(np.flatnonzero(np.isfinite(readings)).tolist()), None, self._pending is not None
         try:
-            if len(read & set(self._states)) < len(self._mean):  # with every state read, nothing need be predicted
+            if len(read & set(self.states)) < len(self._mean):  # with every state read, nothing need be predicted
                 self.prior()
-            missed = readings - self.belief.observe(self._mean, u, known)[0] if self._offsets else readings
+            missed = readings - self.belief.observe(self._mean, u, known)[0] if self.offsets else readings
         except SolveError as error:
             failure, missed = str(error), np.zeros(len(readings))
         self._pending = None
         for i in read:
-            if i in self._biases and started:
-                self._mean[self._biases[i]] += readings[i] - self._mean[self._states[i]]
-            if i in self._states:
-                self._mean[self._states[i]] = readings[i]
-            if i in self._offsets:
-                self._mean[self._offsets[i]] += missed[i]
+            if i in self.biases and started:
+                self._mean[self.biases[i]] += readings[i] - self._mean[self.states[i]]
+            if i in self.states:
+                self._mean[self.states[i]] = readings[i]
+            if i in self.offsets:
+                self._mean[self.offsets[i]] += missed[i]
         return Estimate(self._mean.copy(), failure)
 
     def predict(self, u: np.ndarray, known: np.ndarray) -> None:

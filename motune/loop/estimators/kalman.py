@@ -68,10 +68,10 @@ class SteadyKalman(ExtendedKalman):
 
     def _gain(self, slopes: np.ndarray, read: np.ndarray) -> np.ndarray:
         if read.tobytes() not in self._gains:
-            self._gains[read.tobytes()] = self._steady_gain(read)
+            self._gains[read.tobytes()] = self.steady_gain(read)
         return self._gains[read.tobytes()]
 
-    def _steady_gain(self, read: np.ndarray) -> np.ndarray:
+    def steady_gain(self, read: np.ndarray) -> np.ndarray:
         from scipy.linalg import solve_discrete_are
 
         scales, noise = extended_scales(self.belief, self.spread), self.spread.measurement[read]
