@@ -16,6 +16,7 @@ from motune.case.build.model import build_model
 from motune.case.build.problem import build_problem, build_steady, check_problem, transition_mistakes
 from motune.case.build.scenario import Scenarios
 from motune.case.build.tables import declare_tables
+from motune.case.build.transfer import from_origins
 from motune.case.build.variants import Variant, variant_of
 from motune.case.fingerprint import fingerprint, mixes_moments
 from motune.case.identified import controller_models, identified_tables
@@ -27,6 +28,7 @@ from motune.errors import InputError, Mistake, reading
 from motune.files.text import read_text
 from motune.loop.belief import Learned
 from motune.loop.scenario import Scenario
+from motune.model.model import Model
 from motune.ocp.problem import Problem
 
 
@@ -72,7 +74,7 @@ class Case:
 
     def with_parameters(self, values: Mapping[str, float]) -> Case:
         """As if these values stood in [parameters]."""
-        return _checked(self.document, self.name, self.source, self.attachments, values)
+        return _checked(self.document, self.name, self.source, self.attachments, values, self.problem.model)
 
     def require_transition(self) -> None:
         with self.located():
@@ -122,7 +124,12 @@ def _located(document: Document, label: str) -> Iterator[None]:
 
 
 def _checked(
-    document: Document, name: str, label: str, files: Attachments, values: Mapping[str, float] | None = None
+    document: Document,
+    name: str,
+    label: str,
+    files: Attachments,
+    values: Mapping[str, float] | None = None,
+    unchanged: Model | None = None,
 ) -> Case:
     with _located(document, label):
         content = _with_named_model(document.content, files)
@@ -137,8 +144,9 @@ def _checked(
         scenarios = Scenarios(file, problem, files, scope).all()
         scope.check()
         model = scope.forms.completed(model, problem.horizon.step if problem.horizon else None)
-        problem, steady = replace(problem, model=model), replace(steady, model=model)
         scope.check()
+        model = from_origins(model, unchanged)
+        problem, steady = replace(problem, model=model), replace(steady, model=model)
         check_problem(problem, keys, scope)
         variants = {
             n: variant_of(each, model, [o for o in scenarios if o != n], scope) for n, each in scenarios.items()

@@ -46,6 +46,8 @@ class Forms:
         self.tables: dict[str, Lookup | None] = {}  # None after a mistake
         self.keys: dict[str, str] = {}  # by name: where it was first used
         self.fixed: list[Expression] = []  # dead times that decide which states there are
+        self.structural: list[Expression] = []  # what decides the order of a transfer function
+        self.divisors: list[Expression] = []  # where one of these is zero, that order is another
         self.times: list[Expression] = []  # all dead times
         self.notices: list[str] = []
         self._calls: dict[Call, str] = {}

@@ -354,6 +354,8 @@ class CaseFile(Table):
     variables: dict[str, Annotated[State, shorthand("initial", float, State)]] = {}
     """Decision variables that are constant in time."""
     definitions: dict[str, Annotated[Definition, shorthand("expression", float | str, Definition)]] = {}
+    transfer: dict[str, dict[str, Quantity]] = {}
+    """For each output, its response to each input or parameter, in s; and its `initial` value and `unit`."""
     tables: dict[str, Lookup] = {}
     """Called as NAME(x) or NAME(x, y), and held beyond their ends."""
     derivatives: dict[str, Quantity] = {}

@@ -108,6 +108,8 @@ class Scope:
         return declared
 
     def of_kinds(self, *kinds: str) -> list[str]:
+        """The output of a transfer function counts as a definition."""
+        kinds += ("transfer",) * ("definitions" in kinds)
         return [name for name, kind in self.kinds.items() if kind in kinds]
 
     @property
@@ -133,23 +135,23 @@ class Scope:
         if not isinstance(text, str):
             return Number(text)
         try:
-            return self._resolved(key, parse(text, self.context, indices))
+            return self.resolved(key, parse(text, self.context, indices))
         except ExpressionError as error:
-            self.fail(key, f"in {_quoted(text)}: {error}")
+            self.fail(key, f"in {quoted(text)}: {error}")
             return ZERO
 
     def relations(self, key: str, text: str, indices: Mapping[str, int]) -> list[tuple[Expression, str, Expression]]:
         try:
             found = parse_relation(text, self.context, indices)
         except ExpressionError as error:
-            self.fail(key, f"in {_quoted(text)}: {error}")
+            self.fail(key, f"in {quoted(text)}: {error}")
             return []
-        return [(self._resolved(key, left), sense, self._resolved(key, right)) for left, sense, right in found]
+        return [(self.resolved(key, left), sense, self.resolved(key, right)) for left, sense, right in found]
 
-    def _resolved(self, key: str, expression: Expression) -> Expression:
+    def resolved(self, key: str, expression: Expression, also: str = "") -> Expression:
         replacements: dict[str, Expression] = {}
         for name in names_in(expression):
-            if name in self.kinds:
+            if name in self.kinds or name == also:
                 continue
             if name == "t" and not self.is_lost(name):
                 replacements[name] = self.forms.time(key)
@@ -204,10 +206,10 @@ class Scope:
         return number
 
 
-_DECLARING = ("parameters", "states", "inputs", "algebraics", "variables", "definitions", "model")
+_DECLARING = ("parameters", "states", "inputs", "algebraics", "variables", "definitions", "transfer", "model")
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return f'"{" ".join(text[:70].split())}{"..." if len(text) > 70 else ""}"'
 
 

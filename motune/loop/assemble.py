@@ -17,6 +17,7 @@ from motune.loop.controllers.predictive import Predictive
 from motune.loop.estimators import detectability
 from motune.loop.estimators.base import Estimator, Setup, deviations
 from motune.loop.estimators.kalman import operating_point
+from motune.loop.estimators.offsets import default_disturbances
 from motune.loop.reuse import reused
 from motune.loop.scenario import Phase, Scenario, phases
 from motune.loop.settings import ControllerSettings, RandomWalk
@@ -103,6 +104,9 @@ class Assembly:
             walk = RandomWalk(std=0.0)
             parameters = {f"{name}_bias": walk for name in (learned.outputs if learned else ()) if name in sensors}
             outputs = {} if learned else dict.fromkeys(sensors, walk)
+        elif problem.model.outputs and self.traits.weighs_noise and not settings.states_disturbances:
+            noises = {name: each.noise for name, each in experiment.scenario.measurements.items()}
+            inputs, outputs = reused(default_disturbances, experiment.controlled, noises)
         known = experiment.scenario.measured
         return Design(
             problem, sensors, known, parameters, inputs, outputs, controller.traits.linear, controller.linearize_at

@@ -14,7 +14,7 @@ from motune.loop.dynamics import Dynamics, Passed, Steps
 from motune.loop.reuse import reused
 from motune.loop.scenario import Scenario
 from motune.loop.signals import Clock, Course, Delayed, Signal, stream
-from motune.model.model import SAMPLE, column, names
+from motune.model.model import ORIGIN, SAMPLE, column, names
 from motune.model.timing import SAME_TIME, shares_of_step
 from motune.ocp.problem import Constraint, Problem
 
@@ -79,7 +79,10 @@ class Plant:
         self.courses: dict[str, Course | Delayed | Clock] = dict(self.parameters)
         for name, time in self.model.problem.model.dead_times.items():
             signal = model.delays[name].signal
-            self.courses[name] = Delayed(sources[signal], time, sources[signal].at(0, before=True, noisy=False))
+            earlier = sources[signal].at(0, before=True, noisy=False)
+            if signal in self.parameters and signal + ORIGIN in model.definitions:  # another value is a step at time 0
+                earlier = nominal[signal]
+            self.courses[name] = Delayed(sources[signal], time, earlier)
         if SAMPLE in model.parameters:
             self.courses[SAMPLE] = Clock(self.step)
         self._tracked = [self.setpoints[name] for name in problem.tracked]

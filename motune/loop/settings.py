@@ -129,6 +129,11 @@ class EstimatorSettings(Table):
     input_disturbances: Walks = {}
     output_disturbances: Walks = {}
 
+    @property
+    def states_disturbances(self) -> bool:
+        """Also by an empty table, which says that there are none."""
+        return not self.model_fields_set.isdisjoint(("parameters", "input_disturbances", "output_disturbances"))
+
 
 class Sensor(Table):
     noise: Size = 0.0

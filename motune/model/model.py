@@ -14,6 +14,7 @@ from motune.model.expression import Expression, Name, Number, names_in
 from motune.model.symbolic import numeric_value
 
 SAMPLE, PHASE = "(sample)", "(phase)"  # parameters: the number of the step, and the share of it that has passed
+ORIGIN = " (at the start)"  # after a signal's name: the definition from which transfer functions count its change
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Model:
     memories: Mapping[str, Memory] = field(default_factory=dict)  # by the delay as it was written
     rounded: Mapping[str, Expression] = field(default_factory=dict)  # what solvers take for definitions with kinks
     breaks: tuple[float, ...] = ()  # the shares of a step at which the equations jump
+    outputs: tuple[str, ...] = ()  # of transfer functions or a state-space system: what is measured by default
 
     @property
     def groups(self) -> tuple[tuple[Variable, ...], ...]:
@@ -200,6 +202,15 @@ class Model:
 def is_helper(name: str) -> bool:
     """A name that a rewrite made. It has a bracket, so no case can use it, and results leave it out."""
     return "(" in name
+
+
+def inner_state(output: str, position: int) -> str:
+    return f"{output} (state {position + 1})"
+
+
+def spoken(name: str) -> str:
+    """What a message calls it: a state behind an output goes by that output's name."""
+    return name.partition(" (state ")[0]
 
 
 def names(variables: Iterable[Variable]) -> list[str]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from motune.model.equations import Equations, flat
 from motune.model.expression import Name
-from motune.model.model import Model, column
+from motune.model.model import Model, column, spoken
 
 _PLAUSIBLE = 100.0  # times what is known of a variable, or times 1 if nothing is
 
@@ -47,6 +47,12 @@ def with_scales(model: Model, setpoints: Mapping[str, float], step: float, durat
         reached = drive.reached(sizes, stated > 0)
         bounded = np.where(reached > 0, np.minimum(room, reached), np.where(room <= _PLAUSIBLE, room, 1.0))
         sizes = np.where((reached > sizes) | (sizes == 0), np.maximum(sizes, bounded), sizes)
+        for i in (i for i, each in enumerate(variables) if spoken(each.name) != each.name and not reached[i] > 0):
+            # Only a disturbance drives this state. It is in the units of the output's other states.
+            kin = [
+                size for v, size in zip(variables, reached, strict=True) if spoken(v.name) == spoken(variables[i].name)
+            ]
+            sizes[i] = max(kin) or sizes[i]
     model = model.with_variables({v.name: {"scale": float(size)} for v, size in zip(variables, sizes, strict=True)})
     if not (memories := model.memories.values()):
         return model

@@ -9,6 +9,7 @@ from graphlib import CycleError
 
 from motune import limits
 from motune.case import schema
+from motune.case.build.transfer import with_transfers
 from motune.case.forms import TIME
 from motune.case.scope import Entry, Scope
 from motune.model.analysis import undefined_part
@@ -23,7 +24,7 @@ def build_model(
     """The model, and the key under which each definition and equation was written. `values` replace parameters."""
     scope.context.constants = {name: value for name, value in file.parameters.items() if isinstance(value, float)}
     scope.context.constants |= (values := dict(values or {}))
-    tables = ("parameters", "states", "algebraics", "inputs", "variables", "definitions")
+    tables = ("parameters", "states", "algebraics", "inputs", "variables", "definitions", "transfer")
     declared = {kind: scope.declare(kind, getattr(file, kind)) for kind in tables}
     if len(declared["states"]) + len(declared["algebraics"]) > limits.STATES:
         scope.fail("states", f"the model passes the limit of {limits.STATES} states and algebraics. Reduce it")
@@ -38,13 +39,15 @@ def build_model(
         each.name: scope.expression(each.key, each.value.expression, each.indices) for each in declared["definitions"]
     }
     keys = {each.name: each.key for each in declared["definitions"]}
-    definitions = _without_circles(definitions, keys, scope)
+    keys |= {each.name: each.key for each in declared["transfer"]}
     equations = {each.name: _equation(each, scope) for each in declared["algebraics"]}
     keys |= {each.name: f"{each.key}.equation" for each in declared["algebraics"]}
     dynamics = _dynamics(file, scope, keys)
     units = {each.name: each.value.unit for each in declared["definitions"] if each.value.unit}
     groups = states, algebraics, inputs, variables
-    return Model(parameters, *groups, definitions, dynamics, equations, bool(file.updates), units), keys
+    model = Model(parameters, *groups, definitions, dynamics, equations, bool(file.updates), units)
+    model = with_transfers(model, declared["transfer"], file, scope)
+    return replace(model, definitions=_without_circles(dict(model.definitions), keys, scope)), keys
 
 
 def _parameters(entries: list[Entry], scope: Scope) -> dict[str, Expression]:
@@ -75,7 +78,7 @@ def _without_circles(
             evaluation_order(expressions)
             return expressions
         except CycleError as error:
-            circle = error.args[1][::-1]
+            circle = [name for name in error.args[1][::-1] if name in keys]
             remedy = "Break the circle, or make one of them an entry of [algebraics] with an equation"
             scope.fail(keys[circle[0]], f"circular definition: {' -> '.join(circle[:12])}. {remedy}")
             expressions[circle[0]] = ZERO

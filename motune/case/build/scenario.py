@@ -17,7 +17,7 @@ from motune.case.scope import Scope
 from motune.errors import suggest
 from motune.loop.metrics import metric_mistake
 from motune.loop.scenario import Event, Fault, Scenario, phases
-from motune.loop.settings import ControllerSettings, EstimatorSettings
+from motune.loop.settings import ControllerSettings, EstimatorSettings, Sensor
 from motune.model.expression import Number
 from motune.ocp.problem import Problem
 
@@ -30,6 +30,9 @@ class Scenarios:
         self.controller = ControllerSettings().overridden(self._controller("controller", file.controller))
         self.estimator = EstimatorSettings().overridden(self._estimator("estimator", file.estimator))
         self._sensors = self._measurements("measurements", file.measurements)
+        if problem.model.outputs and not file.measurements:
+            states = scope.of_kinds("states")
+            self._sensors = dict.fromkeys([*states, *problem.model.outputs], Sensor())
         self._required = self._requirements("requirements", file.requirements)
 
     def all(self) -> dict[str, Scenario]:

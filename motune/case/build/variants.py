@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from motune.case.scope import Scope
 from motune.loop.scenario import Scenario
 from motune.model.model import Model
+from motune.model.symbolic import numeric_value
 
 _READ_ONCE = re.compile(
     r"(scenarios\..+\.)?(?P<limit>(states|algebraics|variables|inputs)\..+\.(min|max|max_move))"
@@ -33,6 +34,12 @@ def variant_of(scenario: Scenario, model: Model, others: list[str], scope: Scope
     """Refuses by name what cannot be honoured. The keys of the `others` scenarios do not count."""
     readers = dict.fromkeys(scope.context.indexing, [_INDEX])
     readers |= dict.fromkeys(model.depends_on(*scope.forms.fixed), ["the dead time of a state"])
+    readers |= dict.fromkeys(model.depends_on(*scope.forms.structural), ["the order of a transfer function"])
+    plant = {name: each.fixed for name, each in scenario.plant.items() if each.fixed is not None}
+    for changes in (plant, scenario.model) if scope.forms.divisors else ():
+        values = model.with_parameters(changes).parameter_values()
+        lost = [each for each in scope.forms.divisors if numeric_value(each, values) == 0]
+        readers |= dict.fromkeys(model.depends_on(*lost) & changes.keys(), ["the order of a transfer function"])
     for key, expression in scope.evaluated.items():
         if _READ_ONCE.fullmatch(key) and not key.startswith(tuple(f"scenarios.{name}." for name in others)):
             readers |= {name: [*readers.get(name, ()), key] for name in model.depends_on(expression)}
@@ -57,5 +64,4 @@ def variant_of(scenario: Scenario, model: Model, others: list[str], scope: Scope
                     key,
                     f"the controller reads '{name}' in {(own or places)[0]}. Write model.{name}, too or instead",
                 )
-    plant = {name: each.fixed for name, each in scenario.plant.items() if each.fixed is not None}
     return Variant(*(values if readers.keys() & values.keys() else {} for values in (plant, scenario.model)))
