@@ -81,7 +81,7 @@ class Plant:
             signal = model.delays[name].signal
             earlier = sources[signal].at(0, before=True, noisy=False)
             if signal in self.parameters and signal + ORIGIN in model.definitions:  # another value is a step at time 0
-                earlier = nominal[signal]
+                earlier = model.initial_values()[signal + ORIGIN]
             self.courses[name] = Delayed(sources[signal], time, earlier)
         if SAMPLE in model.parameters:
             self.courses[SAMPLE] = Clock(self.step)

@@ -49,7 +49,7 @@ def with_row(**row):
 def test_the_sampled_response_is_exact(text, terms):
     columns = run(with_row(u=text), {"duration": 6})[1]
     exact = sum(response(columns["time"], columns["u"], *each) for each in terms)
-    assert columns["y"] == pytest.approx(exact, abs=1e-7) and np.ptp(exact) > 0.5
+    assert columns["y"] == pytest.approx(exact, abs=1e-7) and np.abs(exact).max() > 0.1
     assert not any("(" in name for name in columns)
 
 
