@@ -37,6 +37,7 @@ def validate(
     seeds: int = 1,
     first_seed: int = 0,
     reference: str | None = None,
+    margins: bool = False,
     front: Front | None = None,
     out: Folder = None,
     plots: bool = True,
@@ -50,6 +51,7 @@ def validate(
     `weights` is one set, a list of sets, or what `pick` returned; without it the tuning stored in `out` is used, or
     else `[controller] weights`. `all_points` runs every verified point of the front. Runs are compared with the first
     candidate's, in the scenario `reference` if one is named. Runs already saved in `out` are reused unless `fresh`.
+    `margins` adds each input's gain and delay margins to each run.
     """
     case, folder = load(case), output_folder(out)
     case = noting_outdated(case, front, folder)
@@ -68,7 +70,7 @@ def validate(
             front, made = needed_front(case, front, folder, plots, progress)
         front = usable_front(case, front, folder)
         tunings = _tunings(case, names, weights, front if all_points else None, front, folder)
-        study = Study(case, tunings, kinds, drawn, reference, all_points)
+        study = Study(case, tunings, kinds, drawn, reference, all_points, margins)
         result = study.carried_out(Runner(workers, Archive(folder, "runs", fresh=fresh), progress))
     return save_validation(result, front, folder, plots, progress).with_files(made) if folder else result
 

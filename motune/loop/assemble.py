@@ -40,6 +40,7 @@ class Experiment:
     seed: int = 0
     learned: Learned | None = None
     promised: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # the open-loop plan at these weights
+    margins: bool = False  # whether the run is to say how far its loop is from instability
 
     def phases(self) -> list[Phase]:
         return phases(self.scenario, self.weights, self.plant.step)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -44,8 +45,8 @@ class Feedback:
 
     def observe(self, readings: np.ndarray) -> Estimate:
         """The readings were made under the input `acting`. NaN stands for one that is missing."""
-        self._present = self._known(self._rows(self.parameters, {}, 1))[0]
-        self._estimate = self.estimator.correct(readings, self.acting, self._present)
+        self.present = self._known(self._rows(self.parameters, {}, 1))[0]
+        self._estimate = self.estimator.correct(readings, self.acting, self.present)
         return self._estimate
 
     def decide(self, preview: Mapping[str, np.ndarray], stuck: Mapping[int, float]) -> Decision:
@@ -56,7 +57,7 @@ class Feedback:
         belief, extended, first = self.assembly.belief, self._estimate.extended, int(self.delayed)
         if self.delayed:
             try:
-                extended = belief.predict(extended, self.acting, self._present)
+                extended = belief.predict(extended, self.acting, self.present)
             except SolveError as error:
                 return Decision(self.acting, str(error))
         count = first + (self.controller.intervals + 1 if preview or belief.model.lags or SAMPLE in belief.known else 1)
@@ -64,16 +65,27 @@ class Feedback:
         known[:, [belief.known.index(name) for name in belief.model.taps]] = 0  # a plan has its own
         parameters = np.hstack([known, np.tile(extended[belief.state_count :], (len(known), 1))])
         wanted = {name: self.setpoints[name] for name in map(belief.own_name, belief.problem.setpoints)}
-        past = np.array(self._past)[:, : len(self.acting)]
-        past = np.vstack([past[1:], self.acting]) if self.delayed else past
+        past = np.vstack([self.past[1:], self.acting]) if self.delayed else self.past
         setpoints = self._rows(wanted, preview, count)[first:]
         return self.controller.decide(Situation(extended[: belief.state_count], past, parameters, setpoints, stuck))
 
     def advance(self, applied: np.ndarray) -> None:
         """On to the next sample, under the input that is believed to act."""
-        self.estimator.predict(applied, self._present)
+        self.estimator.predict(applied, self.present)
         self._past.append(np.append(applied, list(self.parameters.values())))
         self.acting, self.sample = applied, self.sample + 1
+
+    @property
+    def past(self) -> np.ndarray:
+        """The inputs that are remembered, the oldest first."""
+        return np.array(self._past)[:, : len(self.acting)]
+
+    def forked(self, mean: np.ndarray, covariance: np.ndarray | None, past: np.ndarray) -> Feedback:
+        """A copy with another prior and other past inputs. Running it leaves this one as it is."""
+        fork = copy(self)
+        fork.estimator, fork.controller = self.estimator.forked(mean, covariance), self.controller.forked()
+        fork._past = deque(np.hstack([past, np.array(self._past)[:, past.shape[1] :]]), maxlen=len(past))
+        return fork
 
     @staticmethod
     def _rows(present: Mapping[str, float], preview: Mapping[str, np.ndarray], count: int) -> np.ndarray:

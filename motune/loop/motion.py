@@ -40,7 +40,7 @@ def motion_of(trace: Trace, columns: Mapping[str, np.ndarray], outputs: Sequence
     if len(rows) < FEWEST or not np.isfinite(rows).all():
         return Motion()
     signals = dict(zip(model.signals, rows.T, strict=True))
-    own = _beyond_control(model) - set(outputs) if model.inputs else set()
+    own = beyond_control(model) - set(outputs) if model.inputs else set()
     scheduled = {name for name, each in scenario.plant.items() if each.changes} | {SAMPLE} & {*model.timed}
     direct, forcing, gain = np.zeros((len(rows), len(outputs))), np.zeros((len(rows), 0)), np.zeros((len(outputs), 0))
     if own or scheduled:
@@ -68,7 +68,7 @@ def _glides(values: np.ndarray) -> bool:
     return bool(np.convolve(np.diff(values) != 0, np.ones(4)).max() >= 4)
 
 
-def _beyond_control(model: Model) -> set[str]:
+def beyond_control(model: Model) -> set[str]:
     """The states that no input reaches."""
     uses = {name: model.depends_on(each) for name, each in {**model.dynamics, **model.equations}.items()}
     reached = set(names(model.inputs))

@@ -135,6 +135,14 @@ class Plant:
                 course.times.extend([k * self.step] * 2)
                 course.values.extend([course.values[-1], value])
 
+    def place(self, sample: int, x: np.ndarray, past: np.ndarray) -> None:
+        """At this sample in this state, after these inputs, the oldest first."""
+        for course, value in zip(self._applied.values(), past[0].tolist(), strict=True):
+            course.times[:], course.values[:] = [(sample - len(past)) * self.step], [value]
+        self.sample = sample - len(past)
+        self.note(past)
+        self.sample, self.x, self.u = sample, x, past[-1]
+
     def _point(self, u: np.ndarray) -> tuple[np.ndarray, ...]:
         p = self.free(self.sample * self.step)
         return self.x, self.model.equations.algebraics(self.x, self.z, u, self._v, p), u, self._v, p

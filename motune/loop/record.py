@@ -11,6 +11,7 @@ from motune.loop import metrics
 from motune.loop.assemble import Experiment
 from motune.loop.controllers.aim import OUT_OF_REACH
 from motune.loop.controllers.predictive import BETTER_OPTIMUM
+from motune.loop.margins.inputs import margins_of
 from motune.loop.simulate import Trace, simulate
 from motune.loop.verdict import judge
 from motune.model.memory import inaccuracies
@@ -53,6 +54,7 @@ def perform(experiment: Experiment) -> Run:
             "metrics": figures,
             "unmet": unmet,
             "unjudged": [each for each in scenario.requirements if metrics.metric_value(figures, each) is None],
+            "margins": margins_of(experiment) if experiment.margins else None,
             "events": events,
             "counts": dict(sorted(trace.counts.items())),
             "notices": list(notices.values()),

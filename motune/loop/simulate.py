@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +16,7 @@ from motune.loop.estimators.base import Estimate
 from motune.loop.feedback import Feedback
 from motune.loop.instruments import Sensors, actuated
 from motune.loop.plant import Miss, Plant, Tally
-from motune.loop.scenario import Event, Phase
+from motune.loop.scenario import Event, Phase, Scenario
 from motune.model.expression import Name
 from motune.model.model import names
 from motune.model.timing import at_start
@@ -54,27 +55,28 @@ def simulate(experiment: Experiment) -> Trace:
     """Never raises for a run that goes wrong: the trace says what happened, and keeps the data up to then."""
     trace = Trace(experiment)
     try:
-        _Loop(experiment.started(), trace).run()
+        Loop(experiment.started(), trace).run()
     except (SolveError, np.linalg.LinAlgError) as error:
         trace.gave_up = str(error)
     return trace
 
 
-class _Loop:
+class Loop:
     feedback: Feedback
 
-    def __init__(self, experiment: Experiment, trace: Trace) -> None:
-        self.experiment, self.scenario, self.trace = experiment, experiment.scenario, trace
+    def __init__(self, experiment: Experiment, trace: Trace, world: Scenario | None = None) -> None:
+        """Plant and sensors follow `world`, if given, while the controller still expects the experiment's scenario."""
+        self.experiment, self.scenario, self.trace = experiment, world or experiment.scenario, trace
         self.steps, self.inputs = self.scenario.steps(experiment.plant), names(experiment.plant.model.inputs)
         self.plant = Plant(experiment.plant, self.scenario, experiment.seed, self.steps)
         trace.scales = self.plant.model.signal_scales
         trace.start = dict(zip(experiment.plant.model.signals, self.plant.signals(self.plant.u), strict=True))
         self._last_failure: str | None = None
 
-    def run(self) -> None:
+    def run(self, until: Callable[[], bool] = lambda: False) -> None:
         plant, trace, delayed = self.plant, self.trace, self.scenario.controller.delay
         phases = {each.first: each for each in self.experiment.phases()}
-        command = plant.u
+        self.command = plant.u
         for k in range(self.steps + 1):
             if k in phases:
                 self._enter(phase := phases[k])
@@ -83,17 +85,17 @@ class _Loop:
             feedback.setpoints = {name: each.at(now) for name, each in plant.setpoints.items()}
             acting, believed = plant.u, feedback.acting
             if delayed and not last:  # the input for this sample was decided during the one before
-                acting, believed = actuated(command, plant.u, self.inputs, phase.actuators)
+                acting, believed = actuated(self.command, plant.u, self.inputs, phase.actuators)
                 feedback.acting = believed
             readings = self.sensors.read(plant.signals(acting), phase.sensors)
             began = time.perf_counter()
             estimate = feedback.observe(readings)
-            decision = None if last else feedback.decide(self._preview(k), self._stuck(believed, phase))
+            decision = None if last else feedback.decide(self.preview(k), self.stuck(believed, phase))
             if decision:
                 trace.solve_times.append(time.perf_counter() - began)
-                command = decision.u
+                self.command = decision.u
                 if not delayed:
-                    acting, believed = actuated(command, plant.u, self.inputs, phase.actuators)
+                    acting, believed = actuated(self.command, plant.u, self.inputs, phase.actuators)
             self._record(k, acting, estimate, decision)
             if last or self._is_hopeless(k):
                 return
@@ -106,6 +108,8 @@ class _Loop:
             if k + 1 in (self.steps, self.experiment.plant.timing.intervals):
                 trace.final_costs[k + 1], trace.final_misses[k + 1] = plant.ending()
             feedback.advance(believed)
+            if until():
+                return
 
     def _enter(self, phase: Phase) -> None:
         self.plant.configure(phase.applied(self.experiment.plant))
@@ -122,7 +126,7 @@ class _Loop:
         notes = phase.notes if phase.first else Event(sensors=phase.sensors, actuators=phase.actuators).describe()
         self.trace.events += [(phase.first * self.plant.step, note) for note in notes]
 
-    def _preview(self, k: int) -> dict[str, np.ndarray]:
+    def preview(self, k: int) -> dict[str, np.ndarray]:
         """Only the schedule is known ahead: noise stays at its present value."""
         plant, problem, found = self.plant, self.experiment.plant, {}
         for name in self.scenario.preview:
@@ -135,7 +139,7 @@ class _Loop:
             found[name] = np.array([course.at(each, noisy=False) for each in times.tolist()]) + noise
         return found
 
-    def _stuck(self, previous: np.ndarray, phase: Phase) -> dict[int, float]:
+    def stuck(self, previous: np.ndarray, phase: Phase) -> dict[int, float]:
         faults = {name: fault for name, fault in phase.actuators.items() if fault.known}
         held = actuated(previous, self.plant.u, self.inputs, faults)[1]
         return {j: float(held[j]) for j, name in enumerate(self.inputs) if name in faults}

@@ -34,6 +34,16 @@ class Event(Frozen):
     text: str
 
 
+class Margin(Frozen):
+    """What one input's path to the plant may suffer before the loop is unstable. None is no limit."""
+
+    gain: tuple[float | None, float | None]  # the lowest and the highest factor
+    delay: int | None  # whole steps
+
+
+Margins = dict[str, Margin | str] | str  # by input. Text is the reason why an input, or the run, has none
+
+
 class Run(Frozen):
     scenario: str
     candidate: str = ""
@@ -50,6 +60,7 @@ class Run(Frozen):
     metrics: dict[str, float | None]  # such as "iae.Cb"; a settling time of None is "never"
     unmet: tuple[str, ...] = ()  # of the requirements
     unjudged: tuple[str, ...] = ()  # requirements on a metric that this run does not have
+    margins: Margins | None = None  # if they were asked for
     events: tuple[Event, ...] = ()
     counts: dict[str, int] = {}
     notices: tuple[str, ...] = ()

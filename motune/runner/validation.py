@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Study:
     seeds: range = range(1)
     reference: str | None = None
     all_points: bool = False
+    margins: bool = False
 
     def carried_out(self, runner: Runner) -> Validation:
         case, tunings = self.case, self.tunings
@@ -59,7 +60,7 @@ class Study:
             _entries(case, self.reference or case.scenarios[name].reference or name, chosen[:1], self.kinds[:1])[0]
             for name, chosen in tunings.items()
         ]
-        experiments = [each.experiment for each in (*entries, *baselines)]
+        experiments = [replace(each.experiment, margins=self.margins) for each in (*entries, *baselines)]
         notices = [*case.notices, *(n for each in tunings.values() for tuning in each for n in tuning.notices)]
         notices += checked(case, experiments)
         groups = runner.runs([[each] for each in experiments], self.seeds, "closed-loop runs")
@@ -85,6 +86,7 @@ class Study:
         notices += [f"In scenario {name} the requirement on {on} cannot be judged: {_ABSENT}" for name, on in skipped]
         options = {"scenarios": scenarios, "controllers": list(self.kinds), "seeds": len(self.seeds)}
         options |= {"first_seed": self.seeds[0], "all": self.all_points, "reference": self.reference}
+        options |= {"margins": True} if self.margins else {}
         opening = {each.experiment.scenario.name: each.experiment for each in entries[::-1]}
         return Validation(
             **heading(case, problem, options, first.operating_point),

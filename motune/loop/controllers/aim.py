@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -70,6 +71,11 @@ class Aim:
             decision.targets = {self.belief.own_name(name): target.values[name] for name in self.outputs}
             self._missing = set(target.missed)
         return target
+
+    def forked(self) -> Aim:
+        fork = copy(self)
+        fork._targets = {}
+        return fork
 
     def _is_news(self, misses: Mapping[str, float]) -> bool:
         """Estimates move the target a little in every sample. A search of other branches each time would be waste."""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +50,7 @@ class Controller:
     """A kind is built from (solvers, settings, weights, aim). This one serves a plant without inputs."""
 
     intervals = 1
+    aim: Any = None  # its `Aim`, if it steers to a target
     linear = False  # it works on the linearised model
     endless = False  # it has an infinite horizon about its target, and so holds no constraint
     needs_stable_plant = False
@@ -56,6 +59,12 @@ class Controller:
 
     def decide(self, situation: Situation) -> Decision:
         return Decision(situation.previous)
+
+    def forked(self) -> Controller:
+        """A copy with the same last plan and target, whose decisions leave this one as it is."""
+        fork = copy(self)
+        fork.aim = self.aim and self.aim.forked()
+        return fork
 
 
 class Solvers:

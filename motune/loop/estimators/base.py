@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,10 @@ class Estimator(ABC):
     @abstractmethod
     def prior(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The mean and covariance before the next reading, for an estimator that takes over."""
+
+    @abstractmethod
+    def forked(self, mean: np.ndarray, covariance: Any) -> Estimator:
+        """A copy, in mid-run, whose `prior` is this."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from motune.errors import SolveError
@@ -31,6 +33,12 @@ class Direct(Estimator):
         }
         self.biases = {i: position[f"{name}_bias"] for i, name in enumerate(sensors) if name in biased}
         self._pending: tuple[np.ndarray, np.ndarray] | None = None
+        self._started = False
+
+    def forked(self, mean: np.ndarray, covariance: None) -> Direct:
+        fork = copy(self)
+        fork._mean, fork._pending = mean.copy(), None
+        return fork
 
     def prior(self) -> tuple[np.ndarray, None]:
         if self._pending:
@@ -39,7 +47,7 @@ class Direct(Estimator):
         return self._mean, None
 
     def correct(self, readings: np.ndarray, u: np.ndarray, known: np.ndarray) -> Estimate:
-        read, failure, started = set(np.flatnonzero(np.isfinite(readings)).tolist()), None, self._pending is not None
+        read, failure = set(np.flatnonzero(np.isfinite(readings)).tolist()), None
         try:
             if len(read & set(self.states)) < len(self._mean):  # with every state read, nothing need be predicted
                 self.prior()
@@ -48,7 +56,7 @@ class Direct(Estimator):
             failure, missed = str(error), np.zeros(len(readings))
         self._pending = None
         for i in read:
-            if i in self.biases and started:
+            if i in self.biases and self._started:
                 self._mean[self.biases[i]] += readings[i] - self._mean[self.states[i]]
             if i in self.states:
                 self._mean[self.states[i]] = readings[i]
@@ -57,7 +65,7 @@ class Direct(Estimator):
         return Estimate(self._mean.copy(), failure)
 
     def predict(self, u: np.ndarray, known: np.ndarray) -> None:
-        self._pending = u, known
+        self._pending, self._started = (u, known), True
 
 
 class DynamicMatrix(Direct):

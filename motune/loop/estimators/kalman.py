@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from motune.errors import SolveError
@@ -27,6 +29,11 @@ class ExtendedKalman(Estimator):
 
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         return self.mean, self.covariance
+
+    def forked(self, mean: np.ndarray, covariance: np.ndarray) -> ExtendedKalman:
+        fork = copy(self)
+        fork.mean, fork.covariance = mean, covariance
+        return fork
 
     def _gain(self, slopes: np.ndarray, read: np.ndarray) -> np.ndarray:
         gain, self.covariance = updated(self.covariance, slopes[read], self.spread.measurement[read])
@@ -72,19 +79,24 @@ class SteadyKalman(ExtendedKalman):
         return self._gains[read.tobytes()]
 
     def steady_gain(self, read: np.ndarray) -> np.ndarray:
-        from scipy.linalg import solve_discrete_are
-
         scales, noise = extended_scales(self.belief, self.spread), self.spread.measurement[read]
         a, c = scaled_system(self.belief, scales, *operating_point(self.belief))
-        c, process = c[read], np.diag((self.spread.process / scales) ** 2)
-        try:
-            covariance = solve_discrete_are(a.T, (c / noise[:, None]).T, process, np.eye(len(noise)))
-        except (np.linalg.LinAlgError, ValueError):
-            # With sensors out some modes may be hidden, and have no steady covariance; the others' gain still settles.
-            covariance = process
-            for _ in range(500):
-                covariance = a @ updated(covariance, c, noise)[1] @ a.T + process
-        return scales[:, None] * updated(covariance, c, noise)[0]
+        covariance = steady_covariance(a, c[read], self.spread.process / scales, noise)
+        return scales[:, None] * updated(covariance, c[read], noise)[0]
+
+
+def steady_covariance(a: np.ndarray, c: np.ndarray, process: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """What the covariance before a reading tends to, for these standard deviations."""
+    from scipy.linalg import solve_discrete_are
+
+    covariance = added = np.diag(process**2)
+    try:
+        return solve_discrete_are(a.T, (c / noise[:, None]).T, added, np.eye(len(noise)))
+    except (np.linalg.LinAlgError, ValueError):
+        # With sensors out some modes may be hidden, and have no steady covariance; the others' gain still settles.
+        for _ in range(500):
+            covariance = a @ updated(covariance, c, noise)[1] @ a.T + added
+        return covariance
 
 
 def operating_point(belief: Belief) -> tuple[np.ndarray, np.ndarray]:

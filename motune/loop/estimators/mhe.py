@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,11 @@ class MovingHorizon(Estimator):
             for sample in self._samples:
                 covariance = self._carried(covariance, sample, sample.smoothed)
         return self._next, covariance
+
+    def forked(self, mean: np.ndarray, covariance: np.ndarray) -> MovingHorizon:
+        fork = copy(self)
+        fork._centre, fork._next, fork._covariance, fork._samples = mean, mean, covariance, []
+        return fork
 
     def predict(self, u: np.ndarray, known: np.ndarray) -> None:
         last = self._samples[-1]
