@@ -11,7 +11,7 @@ from typing import Any
 from motune.errors import InputError, MotuneError, SolveError
 from motune.version import __version__
 
-_VERBS = "load cases new schema check front steady pick locate validate search export identify excite"
+_VERBS = "load cases new schema check front steady pick locate tune validate search export identify excite"
 _HOMES = {
     **{verb: f"api.{verb}" for verb in _VERBS.split()},
     "plot_front": "report.figures",
@@ -19,6 +19,7 @@ _HOMES = {
     "plot_trajectories": "report.figures",
     "plot_runs": "report.figures",
     "plot_closed_loop_front": "report.figures",
+    "ClosedLoopFront": "results.closed_loop",
     "Search": "results.search",
     "Export": "results.export",
     "Identification": "results.identification",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from motune.api.front import needed_front
 from motune.api.load import load
@@ -22,8 +23,11 @@ from motune.fronts.choice import nearest_point, point_within, refusal
 from motune.fronts.promise import of_point
 from motune.fronts.revisit import Revisit
 from motune.progress import Progress, silently
+from motune.results.closed_loop import ClosedLoopFront
 from motune.results.front import Front, Tuning
-from motune.results.search import PREFIX, Search
+from motune.results.search import Search
+
+_TUNERS: dict[str, tuple[Any, str]] = {"search": (Search, "search.json"), "tune": (ClosedLoopFront, "closed-loop.json")}
 
 
 def pick(
@@ -34,7 +38,7 @@ def pick(
     utopia: bool = False,
     limits: str | Sequence[str] = (),
     front: Front | None = None,
-    search: Search | None = None,
+    search: Search | ClosedLoopFront | None = None,
     out: Folder = None,
     plots: bool = True,
     progress: Progress = silently,
@@ -44,14 +48,14 @@ def pick(
     A limit reads "NAME<=VALUE" (">=" for a maximised objective), and is solved for exactly. The front is `front`,
     the one stored in `out`, or a new one. A point that no weights reach raises InputError, which
     offers the nearest that they do.
-    An id such as "search-03" is a point of `search`, or of the search stored in `out`, and brings its settings.
+    An id such as "tune-03" or "search-03" is a point of that verb's result, given as `search` or stored in `out`.
     """
     case, folder = load(case), output_folder(out)
     limits = [limits] if isinstance(limits, str) else list(limits)
     if sum(map(bool, (point is not None, knee, utopia, limits))) != 1:
         raise InputError('Choose in exactly one way: --point ID, --knee, --utopia or --limit "NAME<=VALUE".')
-    if point is not None and str(point).strip().lower().startswith(PREFIX):
-        tuning = _searched(case, str(point), search, folder)
+    if (source := str(point).strip().lower().partition("-")[0]) in _TUNERS:
+        tuning = _tried(case, source, str(point), search, folder)
         return saved(tuning, folder, "tuning.json") if folder else tuning
     case = noting_outdated(case, front, folder)
     front, made = needed_front(case, front, folder, plots, progress)
@@ -79,10 +83,10 @@ def pick(
     return saved(tuning, folder, "tuning.json").with_files(made) if folder else tuning
 
 
-def _searched(case: Case, point: str, given: Search | None, folder: Path | None) -> Tuning:
-    file = str(folder / "search.json") if folder and not given else None
-    if (search := given or stored(Search, folder, "search.json")) is None:
-        raise InputError(
-            Mistake("", f"there is no search to pick from. Run 'motune search {case.source}' first", file=file)
-        )
-    return fresh_tuning(search.tuning(search.point(point)), case, file or "the search", "Run 'motune search' again")
+def _tried(case: Case, verb: str, point: str, given: Any, folder: Path | None) -> Tuning:
+    kind, name = _TUNERS[verb]
+    file = str(folder / name) if folder and not given else None
+    if (found := given or stored(kind, folder, name)) is None:
+        message = f"there is no {verb} to pick from. Run 'motune {verb} {case.source}' first"
+        raise InputError(Mistake("", message, file=file))
+    return fresh_tuning(found.tuning(found.point(point)), case, file or f"the {verb}", f"Run 'motune {verb}' again")

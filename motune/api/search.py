@@ -21,9 +21,9 @@ from motune.results.search import Search
 from motune.runner.archive import Archive
 from motune.runner.runs import Runner
 from motune.runner.workers import Workers
-from motune.tuners.goals import goals_of
+from motune.tuners.goals import FIRST_FRESH_SEED, goals_of
 from motune.tuners.search.evolve import Trials
-from motune.tuners.search.outcome import FIRST_FRESH_SEED, searched
+from motune.tuners.search.outcome import searched
 from motune.tuners.search.settings import check_settings
 from motune.tuners.search.space import Space
 

@@ -79,7 +79,7 @@ def _tunings(
     case: Case, names: list[str], weights: Any, whole: Front | None, front: Front | None, folder: Path | None
 ) -> dict[str, list[Tuning]]:
     """By scenario, since each may have default weights of its own."""
-    given = weights is not None and (isinstance(weights, Tuning) or len(weights) > 0)
+    given = weights is not None and (not hasattr(weights, "__len__") or len(weights) > 0)
     if whole:
         found = [of_point(case, whole, each).for_the_loop() for each in whole.distinct_verified()]
         if not found:

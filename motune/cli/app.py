@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from motune.cli.commands import cases, choose, export, front, identify, search, validate
+from motune.cli.commands import cases, choose, export, front, identify, search, tune, validate
 from motune.version import __version__
 
 app = typer.Typer(
     help=(
         "Tune model predictive controllers from the Pareto front of their own problem.\n\nStart with: "
-        "motune front van_de_vusse"
+        "motune tune van_de_vusse"
     ),
     no_args_is_help=True,
     add_completion=False,
@@ -45,6 +45,7 @@ for _command in (
     front.front,
     choose.locate,
     choose.pick,
+    tune.tune,
     validate.validate,
     search.search,
     export.export,

@@ -73,12 +73,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[i
     )
 
 
-def finish(result: Any, next_command: str | None, *, failed: bool = False) -> None:
-    """Notices, the files written and the natural next command; then exit code 1 if something failed."""
+def finish(result: Any, next_command: str | None, *, failed: bool = False, answer: Sequence[str] = ()) -> None:
+    """Notices, the files written, the answer and the natural next command; then exit code 1 if something failed."""
     say()
     for notice in getattr(result, "notices", ()):
         say(f"Note: {notice}")
     wrote(getattr(result, "files", ()))
+    for line in answer:
+        say(line)
     if next_command:
         print(f"Next: {printable(next_command)}")
     if failed:

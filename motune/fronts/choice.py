@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -46,28 +47,31 @@ def point_within(revisit: Revisit, texts: Sequence[str]) -> Point:
     return revisit.point("the point at these limits", solution)
 
 
+def read_limit(text: str, example: str) -> tuple[str, bool, float]:
+    """The name, whether it is a lower limit, and the value."""
+    with suppress(AttributeError, ValueError, ExpressionError):
+        name, sense, number = _LIMIT.fullmatch(text.strip().replace("≤", "<=").replace("≥", ">=")).groups()  # type: ignore[union-attr]
+        if math.isfinite(value := float(plain_signs(number))):
+            return name, sense[0] == ">", value
+    message = f"'{text}' is not a limit. Write it in quotes and with a decimal point, as in \"{example}\""
+    raise InputError(Mistake("--limit", message))
+
+
+def require_direction(name: str, lower: bool, value: float, maximize: bool) -> None:
+    if lower != maximize:
+        way, sign = ("maximised", ">=") if maximize else ("minimised", "<=")
+        raise InputError(Mistake("--limit", f"{name} is {way}, so a limit on it reads {name}{sign}{value:g}"))
+
+
 def _limits(front: Front, texts: Sequence[str]) -> dict[int, float]:
     """Upper limits on the minimised objectives."""
     found: dict[int, float] = {}
-    for text in texts:
-        try:
-            name, sense, number = _LIMIT.fullmatch(text.strip().replace("≤", "<=").replace("≥", ">=")).groups()  # type: ignore[union-attr]
-            value = float(plain_signs(number))
-        except (AttributeError, ValueError, ExpressionError):
-            value = math.nan
-        if not math.isfinite(value):
-            example = f'"{front.objectives[-1]}{">=" if front.maximize[-1] else "<="}{front.nadir[-1]:.3g}"'
-            raise InputError(
-                Mistake(
-                    "--limit", f"'{text}' is not a limit. Write it in quotes and with a decimal point, as in {example}"
-                )
-            )
+    example = f"{front.objectives[-1]}{'>=' if front.maximize[-1] else '<='}{front.nadir[-1]:.3g}"
+    for name, lower, value in (read_limit(text, example) for text in texts):
         if name not in front.objectives:
             raise InputError(Mistake("--limit", f"'{name}' is not an objective. {suggest(name, front.objectives)}"))
         i = front.objectives.index(name)
-        if (sense[0] == ">") != front.maximize[i]:
-            way, sign = ("maximised", ">=") if front.maximize[i] else ("minimised", "<=")
-            raise InputError(Mistake("--limit", f"{name} is {way}, so a limit on it reads {name}{sign}{value:g}"))
+        require_direction(name, lower, value, front.maximize[i])
         found[i] = min(found.get(i, math.inf), front.signs[i] * value)
     return found
 

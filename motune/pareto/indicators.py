@@ -25,16 +25,24 @@ def spacing(points: np.ndarray) -> float | None:
     return float(np.std([np.partition(np.abs(points - each).sum(axis=1), 1)[1] for each in points]))
 
 
+def hops(points: np.ndarray) -> list[tuple[int, int, float]]:
+    """The shortest links that join all points, each with its length; with two objectives, those between neighbours."""
+    found: list[tuple[int, int, float]] = []
+    reach, source, left = (
+        np.full(len(points), np.inf),
+        np.zeros(len(points), dtype=int),
+        np.ones(len(points), dtype=bool),
+    )
+    for _ in points:
+        closest = int(np.flatnonzero(left)[reach[left].argmin()])
+        found.append((int(source[closest]), closest, float(reach[closest])))
+        distance, left[closest] = np.linalg.norm(points - points[closest], axis=1), False
+        source, reach = np.where(distance < reach, closest, source), np.minimum(reach, distance)
+    return found[1:]
+
+
 def widest_gap(points: np.ndarray) -> float | None:
-    """The longest hop needed to get from any point to any other; with two objectives, between neighbours."""
-    if len(points) < 2:
-        return None
-    reach, widest, left = np.linalg.norm(points - points[0], axis=1), 0.0, np.ones(len(points), dtype=bool)
-    while left.any():
-        closest = int(np.where(left, reach, np.inf).argmin())
-        widest, left[closest] = max(widest, float(reach[closest])), False
-        reach = np.minimum(reach, np.linalg.norm(points - points[closest], axis=1))
-    return widest
+    return max((length for *_, length in hops(points)), default=None)
 
 
 def dominated(points: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarray:
@@ -42,12 +50,17 @@ def dominated(points: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarra
     return np.array([((points <= each).all(axis=1) & (points < each - margin).any(axis=1)).any() for each in points])
 
 
-def farthest_first(places: np.ndarray | Sequence[Sequence[float]], count: int) -> list[int]:
-    """Up to `count` rows: the best in each column, then always the one farthest from those taken."""
+def farthest_first(
+    places: np.ndarray | Sequence[Sequence[float]], count: int, pinned: Sequence[int] = (), least: float = 0.0
+) -> list[int]:
+    """Up to `count` rows: the pinned ones, the best in each column, then always the one farthest from those taken,
+    while that is more than `least` away."""
     places = np.asarray(places)
-    taken = list(dict.fromkeys(places.argmin(axis=0).tolist()))[:count]
-    distance = np.min([np.linalg.norm(places - places[i], axis=1) for i in taken], axis=0)
-    while len(taken) < count and distance.max() > 0:
-        taken.append(int(distance.argmax()))
-        distance = np.minimum(distance, np.linalg.norm(places - places[taken[-1]], axis=1))
+    taken, distance = list[int](), np.full(len(places), np.inf)
+    first = [*pinned, *places.argmin(axis=0).tolist()]
+    while len(taken) < count and (first or distance.max() > least):
+        row = first.pop(0) if first else int(distance.argmax())
+        if distance[row] > least or (row in pinned and row not in taken):
+            taken.append(row)
+            distance = np.minimum(distance, np.linalg.norm(places - places[row], axis=1))
     return taken

@@ -95,9 +95,7 @@ class Search(Result):
         if local := [key for key in point.settings if key.startswith("scenarios.")]:
             notices.append(f"Settings of one scenario hold in its runs only, and not in an export: {', '.join(local)}.")
         return Tuning(
-            **{
-                name: getattr(self, name) for name in Result.model_fields if name not in ("options", "notices", "files")
-            },
+            **self._heading(),
             weights=point.weights,
             values=None,
             point=point.id,

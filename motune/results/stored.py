@@ -77,6 +77,10 @@ class Result(Frozen):
     def _tables(self) -> Iterator[str]:
         return field_tables({k: each for k, each in self if k not in Result.model_fields and each is not None})
 
+    def _heading(self) -> dict[str, Any]:
+        """What a result that is drawn from this one shares with it."""
+        return {name: getattr(self, name) for name in Result.model_fields if name not in ("options", "notices", "files")}
+
     def _labels(self) -> list[str]:
         parts = zip(self.objectives, self.units, self.maximize, strict=True)
         return [name + " (max)" * maximize + f" [{unit}]" * bool(unit) for name, unit, maximize in parts]

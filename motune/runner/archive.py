@@ -35,6 +35,7 @@ class Archive:
     def __init__(self, folder: Path | None, subfolder: str, *, fresh: bool = False, light: bool = False) -> None:
         self.folder, self.subfolder, self.fresh, self.light = folder, subfolder, fresh, light
         self.resumed = 0
+        self.used: set[str] = set()  # the names of all runs handed out
 
     def runs(self, experiments: Iterable[Experiment], workers: Workers) -> Iterator[tuple[int, Run]]:
         """Each experiment's number and run, as they finish. A scenario without chance is run once for all its seeds."""
@@ -46,11 +47,12 @@ class Archive:
             for number, experiment in enumerate(experiments):
                 same = experiment if experiment.scenario.random else replace(experiment, seed=0)
                 name = f"{self.subfolder}/{file_name(same.scenario.name)}-{digest(same, _engine())}"
-                known = name in askers
+                known, new = name in askers, name not in self.used
+                self.used.add(name)
                 askers.setdefault(name, []).append((number, experiment.seed))
                 if not known and (run := self._load(name)):
                     done[name] = run
-                    self.resumed += 1
+                    self.resumed += new
                 if name in done:
                     ready.append(name)
                 elif not known:

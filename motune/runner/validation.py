@@ -65,44 +65,57 @@ class Study:
         notices += checked(case, experiments)
         groups = runner.runs([[each] for each in experiments], self.seeds, "closed-loop runs")
         bases, folder = dict(zip(tunings, groups[len(entries) :], strict=True)), runner.archive.folder
-        runs = []
+        runs: dict[Candidate, list[Run]] = {}
+        named = {each.candidate.label: each.candidate for each in entries}
         for entry, group in zip(entries, groups, strict=False):
-            own = {"candidate": entry.candidate.label, "promised": entry.candidate.promised}
             for run, base in zip(group, bases[entry.experiment.scenario.name], strict=True):
                 figures = _differences(run, base, entry.experiment.plant, lambda each: read_trajectory(each, folder))
-                runs.append(run.model_copy(update=own | {"metrics": run.metrics | figures}))
-        return self._result(entries, runs, notices, runner.archive)
-
-    def _result(self, entries: list[_Entry], runs: list[Run], notices: list[str], archive: Archive) -> Validation:
-        case, scenarios = self.case, list(self.tunings)
-        first = self.tunings[scenarios[0]][0]
-        problem = problem_of(case, first)
-        candidates = list({each.candidate.label: each.candidate for each in entries}.values())
-        summaries = summarize(runs, candidates, problem.objective_names, signs(problem))
-        required = {name: dict(found) for name in scenarios if (found := case.scenarios[name].requirements)}
-        failing = {each.candidate for each in summaries if each.unmet} | _never_judged(runs, required)
-        meeting = tuple(each.label for each in candidates if each.label not in failing)
-        skipped = dict.fromkeys((run.scenario, metric) for run in runs if run.objectives for metric in run.unjudged)
-        notices += [f"In scenario {name} the requirement on {on} cannot be judged: {_ABSENT}" for name, on in skipped]
-        options = {"scenarios": scenarios, "controllers": list(self.kinds), "seeds": len(self.seeds)}
-        options |= {"first_seed": self.seeds[0], "all": self.all_points, "reference": self.reference}
+                own = {"promised": entry.candidate.promised, "metrics": run.metrics | figures}
+                runs.setdefault(named[entry.candidate.label], []).append(run.model_copy(update=own))
+        opening = [next(e.experiment for e in entries if e.experiment.scenario.name == name) for name in tunings]
+        found = compared(case, next(iter(tunings.values()))[0], opening, runs, self.seeds, runner.archive)
+        options = found.options | {"controllers": list(self.kinds), "all": self.all_points, "reference": self.reference}
         options |= {"margins": True} if self.margins else {}
-        opening = {each.experiment.scenario.name: each.experiment for each in entries[::-1]}
-        return Validation(
-            **heading(case, problem, options, first.operating_point),
-            signals=tuple(described_signals(problem)),
-            horizon=problem.step * problem.timing.intervals,
-            scenarios=tuple(scenarios),
-            bounds={name: _bounds(opening[name]) for name in scenarios},
-            candidates=tuple(candidates),
-            requirements=required,
-            meeting_requirements=meeting if required else None,
-            summaries=tuple(summaries),
-            runs=tuple(runs),
-            notices=tuple(dict.fromkeys(notices)),
-            resumed=archive.resumed,
-            folder=archive.folder,
+        return found.model_copy(
+            update={"options": options, "notices": tuple(dict.fromkeys([*notices, *found.notices]))}
         )
+
+
+def compared(
+    case: Case,
+    first: Tuning,
+    experiments: Sequence[Experiment],
+    groups: Mapping[Candidate, Sequence[Run]],
+    seeds: range,
+    archive: Archive,
+) -> Validation:
+    """Each candidate's runs as one result. `experiments` are those of the `first` tuning, one for each scenario."""
+    problem, scenarios, candidates = problem_of(case, first), [each.scenario.name for each in experiments], list(groups)
+    runs = [run.model_copy(update={"candidate": each.label}) for each, group in groups.items() for run in group]
+    runs.sort(key=lambda run: scenarios.index(run.scenario))
+    summaries = summarize(runs, candidates, problem.objective_names, signs(problem))
+    required = {name: dict(found) for name in scenarios if (found := case.scenarios[name].requirements)}
+    failing = {each.candidate for each in summaries if each.unmet} | _never_judged(runs, required)
+    meeting = tuple(each.label for each in candidates if each.label not in failing)
+    skipped = dict.fromkeys((run.scenario, metric) for run in runs if run.objectives for metric in run.unjudged)
+    options = {"scenarios": scenarios, "controllers": [], "seeds": len(seeds), "first_seed": seeds[0]}
+    return Validation(
+        **heading(case, problem, options | {"all": True, "reference": None}, first.operating_point),
+        signals=tuple(described_signals(problem)),
+        horizon=problem.step * problem.timing.intervals,
+        scenarios=tuple(scenarios),
+        bounds={each.scenario.name: _bounds(each) for each in experiments},
+        candidates=tuple(candidates),
+        requirements=required,
+        meeting_requirements=meeting if required else None,
+        summaries=tuple(summaries),
+        runs=tuple(runs),
+        notices=tuple(
+            f"In scenario {name} the requirement on {on} cannot be judged: {_ABSENT}" for name, on in skipped
+        ),
+        resumed=archive.resumed,
+        folder=archive.folder,
+    )
 
 
 def _never_judged(runs: Sequence[Run], required: Mapping[str, Mapping[str, float]]) -> set[str]:

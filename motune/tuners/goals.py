@@ -1,4 +1,4 @@
-"""What a search asks for, and how a tuning's runs score against it."""
+"""What `tune` or `search` asks for, and how a tuning's runs score against it."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from motune.case import schema
 from motune.errors import InputError, Mistake
+from motune.fronts.choice import read_limit, require_direction
 from motune.loop.metrics import metric_mistake, metric_value, unmet
 from motune.loop.verdict import VERDICTS
 from motune.ocp.problem import Problem
@@ -17,6 +18,7 @@ from motune.results.front import Values
 from motune.results.search import Goal, Score
 from motune.results.validation import Run
 
+FIRST_FRESH_SEED = 10_000  # past every seed that a choice can use
 NOT_RUN = 3.0  # the shortfall of settings that make no controller: worse than any that ran
 
 
@@ -79,12 +81,12 @@ class Goals:
             shortfall=_squeezed(excess),
         )
 
-    def require_measured(self, runs: Sequence[Run]) -> None:
+    def require_measured(self, runs: Sequence[Run], option: str | None = None) -> None:
         """Some metrics, such as a settling time under noise, turn out not to exist only once there are runs."""
         whole = [run for run in runs if run.objectives is not None]
         for goal in self.all:
             if whole and _figure(goal, whole) is None:
-                key = "search.objectives" if goal.limit is None else "search.requirements"
+                key = option or ("search.objectives" if goal.limit is None else "search.requirements")
                 why = " (under noise or lasting changes nothing settles)" * goal.metric.startswith("settling")
                 message = f"{goal.metric} applies to no run of these scenarios{why}"
                 raise InputError(Mistake(key, f"{message}. Choose another metric or scenario"))
@@ -102,22 +104,28 @@ def _figure(goal: Goal, runs: Sequence[Run]) -> float | None:
     return math.fsum(values) / len(values) if goal.statistic == "mean" else (min if goal.maximize else max)(values)
 
 
+def _goal(problem: Problem, text: str, statistic: str, limit: float | None = None) -> tuple[Goal, str | None]:
+    """And what is wrong with it. An objective's name stands for its metric."""
+    first, _, rest = text.strip().partition(" ")
+    statistic, metric = (first.lower(), rest) if first.lower() in ("mean", "worst") else (statistic, text)
+    if (message := metric_mistake(metric := metric.strip(), problem)) and metric in problem.objective_names:
+        metric, message = f"objective.{metric}", None
+    elif message and " " in metric.partition(".")[0].strip():
+        message = f"'{first}' is not a statistic. Write 'mean {rest}' or 'worst {rest}'"
+    maximize = any(each.maximize and metric == f"objective.{each.name}" for each in problem.objectives)
+    return Goal.model_validate(
+        {"statistic": statistic, "metric": metric, "maximize": maximize, "limit": limit}
+    ), message
+
+
 def goals_of(table: schema.Search, problem: Problem) -> Goals:
     """Without a statistic, an objective is a mean and a requirement a worst case."""
-    maximized = {f"objective.{each.name}" for each in problem.objectives if each.maximize}
     mistakes = []
 
     def goal(key: str, text: str, statistic: str, limit: float | None = None) -> Goal:
-        first, _, rest = text.strip().partition(" ")
-        statistic, metric = (first.lower(), rest.strip()) if first.lower() in ("mean", "worst") else (statistic, text)
-        if message := metric_mistake(metric.strip(), problem):
-            if " " in metric.partition(".")[0].strip():
-                message = f"'{first}' is not a statistic. Write 'mean {rest}' or 'worst {rest}'"
-            mistakes.append(Mistake(key, message))
-        metric = metric.strip()
-        return Goal.model_validate(
-            {"statistic": statistic, "metric": metric, "maximize": metric in maximized, "limit": limit}
-        )
+        found, message = _goal(problem, text, statistic, limit)
+        mistakes.extend([Mistake(key, message)] if message else [])
+        return found
 
     texts = table.objectives or [f"objective.{name}" for name in problem.objective_names]
     objectives = tuple(dict.fromkeys(goal("search.objectives", text, "mean") for text in texts))
@@ -129,3 +137,15 @@ def goals_of(table: schema.Search, problem: Problem) -> Goals:
     if mistakes:
         raise InputError(*mistakes)
     return Goals(problem, objectives, requirements)
+
+
+def limited_goals(problem: Problem, texts: Sequence[str]) -> Goals:
+    """The means of the case's objectives, under limits such as "overshoot<=5". Of two alike the tighter holds."""
+    limits: dict[str, Goal] = {}
+    for name, lower, value in (read_limit(text, "overshoot<=5") for text in texts):
+        goal, message = _goal(problem, name, "worst", value)
+        if message:
+            raise InputError(Mistake("--limit", message))
+        require_direction(name, lower, value, goal.maximize)
+        limits[goal.name] = min(goal, limits.get(goal.name, goal), key=lambda each: each.sign * (each.limit or 0.0))
+    return Goals(problem, goals_of(schema.Search(), problem).objectives, tuple(limits.values()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
@@ -16,7 +16,8 @@ from motune.kinds import METHODS
 from motune.model.model import is_helper
 from motune.ocp.transcription import TIME
 from motune.progress import Progress
-from motune.results.front import Front
+from motune.results.closed_loop import ClosedLoopFront
+from motune.results.front import Front, Tuning
 from motune.results.search import Search
 from motune.results.stored import Result
 from motune.results.validation import Validation
@@ -50,6 +51,40 @@ def _csv(search: Search) -> str:
         for point in search.points
     ]
     return csv_text([*header, "verdict", "dominated", "unmet"], rows)
+
+
+def saved_closed_loop(
+    result: ClosedLoopFront, folder: Path, used: Collection[str], plots: bool, progress: Progress
+) -> ClosedLoopFront:
+    """`used` names the runs behind it. A recommendation becomes the tuning that `validate` and `export` take."""
+    contents: dict[str, str | bytes] = {
+        "closed-loop.json": result.to_json(),
+        "closed-loop.csv": _closed_loop_csv(result),
+    }
+    if result.recommended:
+        contents["tuning.json"] = result.tuning().to_json()
+    if result.validation:
+        contents["tune-validation.json"] = result.validation.to_json()
+
+    def outdated() -> Iterator[Path]:
+        yield from folder.glob("tune-validation.json")
+        yield from (path for path in folder.glob("tune-runs/*") if f"tune-runs/{path.stem}" not in used)
+        with suppress(InputError):  # its id would now name another tuning, or none
+            if (earlier := stored(Tuning, folder, "tuning.json")) and earlier.chosen_by == result.COMMAND:
+                yield folder / "tuning.json"
+
+    return result.model_copy(update={"files": publish(folder, contents, outdated)})
+
+
+def _closed_loop_csv(result: ClosedLoopFront) -> str:
+    figures = list(dict.fromkeys(name for point in result.points for name in point.figures))
+    header = ["id", *result.objectives, *(f"weight.{name}" for name in result.objectives), *figures]
+    rows = [
+        [p.id, *(p.objectives or [None] * len(p.weights)), *p.weights, *map(p.figures.get, figures)]
+        + [p.verdict, int(p.meets), int(p.id == result.recommended), "; ".join(p.unmet)]
+        for p in (*result.points, *filter(None, [result.present]))
+    ]
+    return csv_text([*header, "verdict", "meets", "recommended", "unmet"], rows)
 
 
 R = TypeVar("R", bound=Result)

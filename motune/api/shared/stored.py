@@ -14,6 +14,7 @@ from motune.errors import InputError, Mistake, MotuneError
 from motune.files.write import prepare
 from motune.fronts.promise import promise
 from motune.fronts.scenarios import described, draws_of
+from motune.results.closed_loop import ClosedLoopFront
 from motune.results.front import Front, Tuning
 from motune.results.stored import Result
 
@@ -77,6 +78,7 @@ def chosen_tunings(
     case: Case, weights: Any, front: Front | None, folder: Path | None, fallback: Sequence[float] | None
 ) -> list[Tuning]:
     """The weights or tunings given; else the one picked in `folder`; else `fallback`, from `[controller] weights`."""
+    weights = weights.tuning() if isinstance(weights, ClosedLoopFront) else weights
     given = [weights] if isinstance(weights, Tuning) else weights
     if (
         given is not None
@@ -88,7 +90,9 @@ def chosen_tunings(
     if given is not None and len(given):
         return [promise(case, each, front, "given") for each in several_weights(given, case.problem.objective_names)]
     if folder and (picked := stored(Tuning, folder, "tuning.json")):
-        remedy = "Run 'motune front' and 'motune pick' again, or give --weights"
+        remedy = (
+            "Run 'motune tune'" if picked.chosen_by == "tune" else "Run 'motune front' and 'motune pick'"
+        ) + " again, or give --weights"
         picked = fresh_tuning(picked, case, folder / "tuning.json", remedy)
         if front and front.operating_point != picked.operating_point:
             raise InputError(
@@ -100,7 +104,7 @@ def chosen_tunings(
             )
         return [picked]
     if fallback is None:
-        remedy = "Give --weights, run 'motune pick', or add weights to [controller]"
+        remedy = "Run 'motune tune' or 'motune pick', give --weights, or add weights to [controller]"
         raise InputError(Mistake("controller.weights", f"no weights are chosen yet. {remedy}", file=case.source))
     return [promise(case, tuple(fallback), front, "the case")]
 

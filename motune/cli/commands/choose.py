@@ -53,7 +53,7 @@ def locate(
 @on_a_case()
 def pick(
     study: Opened,
-    point: Annotated[str | None, Option("--point", metavar="ID", help="A point of the front or of a search.")] = None,
+    point: Annotated[str | None, Option("--point", metavar="ID", help="A point of front, tune or search.")] = None,
     knee: Annotated[bool, Option("--knee", help="The point that gains most over the anchors.")] = False,
     utopia: Annotated[bool, Option("--utopia", help="The point nearest to the utopia.")] = False,
     limit: Annotated[

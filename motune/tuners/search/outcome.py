@@ -4,61 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from motune.case import schema
-from motune.case.case import Case
-from motune.case.heading import described_signals, heading
-from motune.case.tuned import problem_of
-from motune.fronts.points import signs
+from motune.case.heading import heading
 from motune.pareto.indicators import dominated
 from motune.results.search import PREFIX, Score, Search, SearchPoint, Trial
 from motune.results.validation import Candidate, Run, Validation
 from motune.runner.archive import Archive
-from motune.runner.summaries import summarize
+from motune.runner.validation import compared
+from motune.tuners.goals import FIRST_FRESH_SEED
 from motune.tuners.search.evolve import Trials, evolve
 from motune.tuners.search.settings import experiments_of, own_value
 from motune.tuners.search.space import Genes
 
 
-def validation_of(case: Case, search: Search, runs: Sequence[Sequence[Run]], folder: Path | None) -> Validation:
+def _validation(
+    trials: Trials, search: Search, runs: Sequence[Sequence[Run]], unseen: range, archive: Archive
+) -> Validation:
     """`runs` has a group for each point."""
-    problem, asked = problem_of(case, search.tuning(search.points[0])), search.options
-    candidates = [Candidate(label=each.id, weights=each.weights, point=each.id) for each in search.points]
-    labelled = [
-        run.model_copy(update={"candidate": point.id})
-        for name in asked["scenarios"]
-        for point, group in zip(search.points, runs, strict=True)
-        for run in group
-        if run.scenario == name
-    ]
-    required = {name: dict(found) for name in asked["scenarios"] if (found := case.scenarios[name].requirements)}
-    meeting = tuple(each.id for each in search.points if not each.fresh.shortfall)
-    options = {
-        "scenarios": asked["scenarios"],
-        "controllers": [],
-        "seeds": asked["fresh_seeds"],
-        "first_seed": asked["first_fresh_seed"],
-        "all": True,
-        "reference": None,
+    first = search.tuning(search.points[0])
+    groups = {
+        Candidate(label=p.id, weights=p.weights, point=p.id): group
+        for p, group in zip(search.points, runs, strict=True)
     }
-    return Validation(
-        **heading(case, problem, options, search.operating_point),
-        signals=tuple(described_signals(problem)),
-        horizon=problem.step * problem.timing.intervals,
-        scenarios=tuple(asked["scenarios"]),
-        candidates=tuple(candidates),
-        requirements=required,
-        meeting_requirements=meeting if required or search.requirements else None,
-        summaries=tuple(summarize(labelled, candidates, problem.objective_names, signs(problem))),
-        runs=tuple(labelled),
-        folder=folder,
+    found = compared(trials.case, first, experiments_of(trials.case, first, trials.scenarios), groups, unseen, archive)
+    meeting = tuple(each.id for each in search.points if not each.fresh.shortfall)
+    return found.model_copy(
+        update={"meeting_requirements": meeting if found.requirements or search.requirements else None}
     )
-
-
-FIRST_FRESH_SEED = 10_000  # past every seed that a search can use
 
 
 def _notices(trials: Trials, random_start: bool) -> Iterator[str]:
@@ -128,5 +103,5 @@ def searched(
         resumed=trials.runner.archive.resumed + final.resumed,
     )
     if points:
-        result = result.model_copy(update={"validation": validation_of(case, result, runs, final.folder)})
+        result = result.model_copy(update={"validation": _validation(trials, result, runs, unseen, final)})
     return result
