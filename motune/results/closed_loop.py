@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -12,7 +12,7 @@ from motune.results.front import Front, Tuning, Values
 from motune.results.notebook import html_table, weight_text
 from motune.results.search import Goal, Score
 from motune.results.stored import Frozen, Result
-from motune.results.validation import Validation, Verdict
+from motune.results.validation import Margins, Validation, Verdict
 
 PREFIX, PRESENT = "tune-", "present"
 
@@ -27,7 +27,7 @@ class ClosedLoopPoint(Frozen):
     finding: str = ""
     figures: dict[str, float | None] = {}  # by the name of the limit or the requirement; None is "never"
     variables: dict[str, float] = {}
-    margins: dict[str, Any] = {}  # by scenario, as in a run; of the recommended and the present weights
+    margins: dict[str, Margins | None] = {}  # by scenario, as in a run; of the recommended and the present weights
 
 
 class ClosedLoopFront(Result):

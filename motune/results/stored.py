@@ -79,7 +79,9 @@ class Result(Frozen):
 
     def _heading(self) -> dict[str, Any]:
         """What a result that is drawn from this one shares with it."""
-        return {name: getattr(self, name) for name in Result.model_fields if name not in ("options", "notices", "files")}
+        return {
+            name: getattr(self, name) for name in Result.model_fields if name not in ("options", "notices", "files")
+        }
 
     def _labels(self) -> list[str]:
         parts = zip(self.objectives, self.units, self.maximize, strict=True)

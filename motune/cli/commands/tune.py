@@ -73,8 +73,6 @@ def _answer(result: Any, chosen: Any) -> list[str]:
     weights = ", ".join(f"{name} {weight(each)}" for name, each in zip(result.objectives, chosen.weights, strict=True))
     why = "the knee" if chosen.id == result.knee else "the nearest to the knee that meets the limits"
     confirmed = ", confirmed on fresh seeds" * bool(result.confirmation)
-    lines = [
-        f"Recommended: {chosen.id}, {why}{confirmed}. Weights: {weights}."
-    ]
+    lines = [f"Recommended: {chosen.id}, {why}{confirmed}. Weights: {weights}."]
     lines += [f"{name} = {number(value, 6)}" for name, value in chosen.variables.items()]
     return lines + [f"Its worst run is not settled. {chosen.finding.rstrip('.')}."] * (chosen.verdict != "settled")
