@@ -7,23 +7,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 from motune.exporters.cost import meaning
-from motune.model.expression import Expression, Name, to_text
-from motune.model.model import Model, names
+from motune.model.expression import ZERO, Expression, Name, to_text
+from motune.model.model import names
+from motune.model.timing import at_start, split_by_moment
 from motune.ocp.problem import Problem, Terms
 from motune.results.export import TargetWeight
 
 Row = tuple[str, str, float]
 
 
-def uses(model: Model, expression: Expression) -> set[str]:
-    """Which of x, z and u stand behind an expression."""
-    behind = model.depends_on(expression)
-    return {letter for letter, group in zip("xzu", model.groups, strict=False) if behind & set(names(group))}
-
-
 def last_node_share(problem: Problem, expression: Expression) -> float:
     """What node N adds to a sum over the nodes 0..N−1. Only states exist there."""
-    if uses(problem.model, expression) != {"x"}:
+    model = problem.model
+    if at_start(model, expression) or not model.depends_on(expression).isdisjoint(model.equations):
         return 0.0
     return 1.0 if problem.sums_over_nodes else 0.5
 
@@ -32,8 +28,9 @@ def running_terms(problem: Problem, terms: Terms) -> Iterator[tuple[str, float, 
     """Each term under the integral: its label, its factor, and its share at node N."""
     for name, weight in terms.track.items():
         yield name, weight, last_node_share(problem, Name(name))
-    if terms.integral:
-        yield to_text(terms.integral), 1.0, last_node_share(problem, terms.integral)
+    for part in split_by_moment(problem.model, terms.integral or ZERO):
+        if part != ZERO:
+            yield to_text(part), 1.0, last_node_share(problem, part)
 
 
 def _plain(problem: Problem, terms: Terms) -> Iterator[Row]:
@@ -62,7 +59,7 @@ class Convention:
 
     def rule(self, problem: Problem) -> str:
         if self.states_at == "end":
-            return "a sum over the nodes 1..N"
+            return "a sum over the nodes 1..N, each with the input before it"
         return "a sum over the nodes 0..N" if problem.sums_over_nodes else "a trapezoid sum over the nodes"
 
 

@@ -54,7 +54,8 @@ def meaning(problem: Problem) -> str:
     if not problem.horizon:
         return "The weights apply to the unscaled objectives, a maximised one negated."
     integral = (
-        "the step times the sum over k = 1..N at (x_k, u_(k-1))"
+        "the step times a sum: of terms that read an input at (x_k, u_k) for k = 0..N-1, and of terms of states alone "
+        "at k = 1..N"
         if problem.sums_over_nodes
         else "the true time integral over the horizon, with inputs held in each interval"
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import casadi as ca
@@ -11,18 +11,16 @@ import numpy as np
 from motune.errors import SolveError
 from motune.exporters.conventions import Convention, last_node_share
 from motune.exporters.cost import weighted_terms
-from motune.model.expression import Expression, Name, Number, times
-from motune.model.model import column
-from motune.ocp.pieces import TERMINAL
+from motune.model.expression import ZERO, Expression, Name, Number, times
+from motune.model.timing import split_by_moment
+from motune.ocp.pieces import TERMINAL, Reader
 from motune.ocp.problem import Problem, Terms
 from motune.ocp.tradeoff import Tradeoff
 from motune.ocp.transcription import Transcription
 from motune.pareto.problem import COST_SIZE, Subproblem, solve_from_any
 from motune.results.export import NodeSum
 from motune.solvers.ipopt import Ipopt
-from motune.solvers.program import Block, Element, Iterate, Program, side_by_side, stack
-
-_NEWTON_STEPS = 5  # from the algebraics at an interval's end to those at its start
+from motune.solvers.program import Block, Element, Instance, Iterate, Layout, Program, side_by_side, stack
 
 
 class Landing:
@@ -62,52 +60,76 @@ class Landing:
                 regularization=_without_integrals(problem.regularization),
             )
         )
-        blocks = [*rest.program.blocks, *self._node_blocks(rest, convention)]
-        solver = Ipopt(Program(rest.size, rest.program.data_size, blocks))
-        instance = replace(self._tradeoff.instance, data=rest.nominal.data)
-        weights = np.append(self.weights, [1.0, 0.0]) / self.cost_scale
-        outcome = solver.minimize(instance, weights, Iterate(self.solution.point.variables))
+        program, instance, start = self._with_node_sum(rest, convention)
+        outcome = Ipopt(program).minimize(instance, np.append(self.weights, [1.0, 0.0]) / self.cost_scale, start)
         if not outcome.converged:
             raise SolveError(outcome.failure)
-        costs = self.whole.program.evaluate(outcome.iterate.variables, self.whole.nominal.data)[1]
+        variables = _same_plan(outcome.iterate.variables, self.whole)
+        costs = self.whole.program.evaluate(variables, self.whole.nominal.data)[1]
         values, zero = self._signs * costs[: len(self.weights)], 1e-8 * self._tradeoff.sizes
         miss = [
             (a - b) / abs(b) if abs(b) > tiny else None for a, b, tiny in zip(values, self.values, zero, strict=True)
         ]
         return NodeSum(rule=convention.rule(problem), values=tuple(values), exact=tuple(self.values), miss=tuple(miss))
 
-    def _node_blocks(self, rest: Transcription, convention: Convention) -> list[Block]:
-        problem, count = self.whole.problem, rest.intervals
+    def _with_node_sum(self, rest: Transcription, convention: Convention) -> tuple[Program, Instance, Iterate]:
+        """The slacks of the sum's corners come after the variables of `rest`, and their rows after its rows."""
+        layout, uses = Layout(rest.size), []
+        for running, at in self._nodes(rest, convention):
+            element, count = _node(rest, running), len(at[0])
+            uses.append((element, at, layout.take(count, element.outer_size - sum(each.shape[1] for each in at))))
+        added = layout.end - rest.size
+
+        def moved(index: np.ndarray) -> np.ndarray:
+            return np.where(index < rest.size, index, index + added)
+
+        blocks = [Block(each.element, moved(each.index)) for each in rest.program.blocks]
+        blocks += [Block(element, side_by_side(len(own), *map(moved, at), own)) for element, at, own in uses]
+        program, own = Program(layout.end, rest.program.data_size, blocks), rest.nominal.copy()
+        shared = _plan_size(rest)
+        own.upper[:shared] = self._tradeoff.instance.upper[:shared]  # soft constraints are eased alike
+        free, rows = np.full(added, np.inf), np.full(program.row_count - rest.program.row_count, np.inf)
+        more = {"lower": -free, "upper": free, "row_lower": -rows, "row_upper": np.zeros(len(rows))}
+        instance = replace(own, **{side: np.append(getattr(own, side), each) for side, each in more.items()})
+        return program, instance, Iterate(np.append(_same_plan(self.solution.point.variables, rest), np.ones(added)))
+
+    def _nodes(self, rest: Transcription, convention: Convention) -> Iterator[tuple[Expression, list[np.ndarray]]]:
+        """What the tool sums, and where it finds (x, z, u, p) at each of the nodes."""
+        problem, p = self.whole.problem, rest._p
         terms = weighted_terms(problem, self.weights.tolist())
         setpoints: dict[str, Expression] = {name: Number(value) for name, value in problem.setpoints.items()}
-        each_node = _node(rest, terms.integrand(setpoints), convention.algebraics_at == "start")
         if convention.states_at == "end":
-            return [Block(each_node, side_by_side(count, rest.x[1:], rest.z, rest.u))]
+            yield terms.integrand(setpoints), [rest.x[1:], rest.z, rest.u, p[1:]]
+            return
+        at_end = convention.algebraics_at == "end" and not problem.model.discrete
+        z = rest.z if at_end else rest.inner[:, : rest.z.shape[1]]
+        yield terms.integrand(setpoints), [rest.x[:-1], z, rest.u, p[:-1]]
+        late = split_by_moment(problem.model, terms.integral or ZERO)[1]
         last = Terms(
             {name: weight * last_node_share(problem, Name(name)) for name, weight in terms.track.items()},
-            integral=terms.integral and times(last_node_share(problem, terms.integral), terms.integral),
+            integral=times(share, late) if (share := last_node_share(problem, late)) else None,
         )
-        return [
-            Block(each_node, side_by_side(count, rest.x[:-1], rest.z, rest.u)),
-            Block(_node(rest, last.integrand(setpoints), False), side_by_side(1, rest.x[-1], rest.z[-1], rest.u[-1])),
-        ]
+        yield last.integrand(setpoints), [rest.x[-1:], rest.z[-1:], rest.u[-1:], p[-1:]]
 
 
 def _without_integrals(terms: Terms) -> Terms:
     return replace(terms, track={}, integral=None)
 
 
-def _node(whole: Transcription, running: Expression, solve_algebraics: bool) -> Element:
+def _plan_size(whole: Transcription) -> int:
+    """The variables before the corners' slacks, which do not depend on the cost."""
+    return whole.size - sum(slacks.size for _, _, slacks in whole.corners)
+
+
+def _same_plan(variables: np.ndarray, whole: Transcription) -> np.ndarray:
+    plan = variables[: _plan_size(whole)]
+    return whole.tightened(np.pad(plan, (0, whole.size - len(plan))), whole.nominal)
+
+
+def _node(whole: Transcription, running: Expression) -> Element:
     """Adds step × `running` at one node to the cost that is otherwise the terminal one."""
-    equations, groups = whole.equations, whole.model.groups[:3]
-    scaled = [ca.SX.sym("local", len(group)) for group in groups]
-    x, z, u = (each * column(group, "scale") for each, group in zip(scaled, groups, strict=True))
-    system = equations.function(equations.g, ca.jacobian(equations.g, equations.symbols[1]))
-    for _ in range(_NEWTON_STEPS if solve_algebraics and z.numel() else 0):
-        residual, slope = system(x, z, u, [], [])
-        z = z - ca.solve(slope, residual)
-    value = equations.function(equations.vector([running]))(x, z, u, [], [])
-    none = stack([])
-    return Element(
-        stack(scaled), none, none, none, none, ca.SX(whole.costs.unit(TERMINAL)) * whole.problem.step * value, []
-    )
+    scales = [whole.x_scale, whole.z_scale, whole.u_scale, whole.stage.parameters[0].scale]
+    scaled, reader, none = [ca.SX.sym("local", len(each)) for each in scales], Reader(whole.equations), stack([])
+    x, z, u, p = (each * scale for each, scale in zip(scaled, scales, strict=True))
+    cost = ca.SX(whole.costs.unit(TERMINAL)) * whole.problem.step * reader((x, z, u, none, p), (running,))
+    return Element(stack([*scaled, *reader.slacks]), none, none, none, stack(reader.rows), cost, [])

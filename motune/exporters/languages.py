@@ -6,7 +6,7 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from motune.model.expression import (
@@ -72,7 +72,7 @@ _C_NAMES = _SAME | {"abs": "fabs", "min": "fmin", "max": "fmax"}
 CASADI = Language(
     {name: f"ca.{own}" for name, own in _C_NAMES.items()},
     _python_name,
-    frozenset([*keyword.kwlist, "ca", "x", "z", "u", "inf", "nan", "Point"]),
+    frozenset([*keyword.kwlist, "ca", "x", "z", "u", "given", "corner", "inf", "nan", "Point"]),
     "**",
 )
 _BUILT_FROM_OTHERS = ("sqrt", "min", "max", "atan2", "asinh", "acosh", "atanh")
@@ -88,7 +88,7 @@ _MATLAB_WORDS = (
     "endenumeration endevents endfor endfunction endif endmethods endparfor endproperties endspmd endswitch endwhile "
     "for function global if otherwise parfor persistent return spmd switch try until unwind_protect "
     "unwind_protect_cleanup while arguments enumeration events methods properties nargin nargout varargin varargout "
-    "ans x z u point zeros Inf NaN plant_equations"
+    "ans x z u point corner zeros Inf NaN plant_equations"
 )
 MATLAB = Language(_SAME, _ascii, frozenset([*_MATLAB_WORDS.split(), *_SAME]), "^", "Inf", "NaN")
 # The prefix keeps names clear of every macro that the including program may have.
@@ -118,11 +118,12 @@ def distinct(wanted: Mapping[str, str], taken: Iterable[str] = ()) -> dict[str, 
 class Source:
     """One model's expressions in one language. `lacking` collects the functions that the language does not have."""
 
-    def __init__(self, model: Model, language: Language) -> None:
+    def __init__(self, model: Model, language: Language, free: Collection[str] = ()) -> None:
         self.model, self.language, self.lacking = model, language, dict[str, None]()
         every = [*model.by_name, *model.parameters, *model.definitions]
         self.names = distinct({name: language.identifier(name) for name in every}, language.reserved)
-        self._constants = model.parameter_values()
+        values = model.parameter_values()
+        self._constants = {name: each for name, each in values.items() if model.depends_on(Name(name)).isdisjoint(free)}
         for name in evaluation_order(model.definitions):
             if self._is_constant(model.definitions[name]):
                 self._constants[name] = numeric_value(model.definitions[name], self._constants)

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field
 
 from motune.errors import InputError, Mistake
 from motune.exporters import languages
-from motune.exporters.blueprint import Blueprint
-from motune.exporters.conventions import PLAIN, Convention, last_node_share
+from motune.exporters.blueprint import Blueprint, Results
+from motune.exporters.conventions import PLAIN, Convention
 from motune.exporters.cost import meaning
 from motune.exporters.languages import Language, Source
 from motune.loop.settings import ControllerSettings
-from motune.model.expression import Name
 from motune.ocp.problem import Problem
 from motune.results.export import Export
 
@@ -27,8 +26,9 @@ class Target:
     convention: Convention = PLAIN
     language: Language | None = None  # None: a file of weights, which holds no controller
     templates: Mapping[str, str] = field(default_factory=dict)  # by the name of the file; the main one first
-    at_nodes_only: bool = False  # it cannot hold a constraint inside an interval
-    holds_model: bool = True
+    at_nodes_only: Callable[[Blueprint], bool] = lambda _: False  # it cannot hold a constraint inside an interval
+    results: Callable[[Blueprint], Results] = lambda blueprint: blueprint.results  # what its equations compute
+    notices: Callable[[Blueprint], Iterable[str]] = lambda _: ()
     lacks: Callable[[Problem, ControllerSettings], Iterable[tuple[str, str, str]]] = lambda *_: ()  # key, what, remedy
     extras: Callable[[Blueprint], Mapping[str, object]] = lambda _: {}  # for its templates
     table: Callable[[Export], dict[str, str]] = lambda summary: {"weights.json": summary.to_json()}
@@ -69,11 +69,12 @@ def controller_files(target: Target, blueprint: Blueprint) -> dict[str, str]:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     assert target.language
-    model, problem, terms = blueprint.model, blueprint.problem, blueprint.terms
-    source, results = Source(model, target.language), blueprint.results
-    if not target.holds_model:  # a header for a controller that has its own model
-        results = {key: each for key, each in results.items() if key not in ("dynamics", "algebraic")}
+    model, problem = blueprint.model, blueprint.problem
+    source, results = Source(model, target.language, blueprint.free), target.results(blueprint)
     needed = model.depends_on(*(each for group in results.values() for each in group))
+    for number, slack in enumerate(blueprint.slacks):
+        source.names[slack.name] = f"corner({number}, {', '.join(map(source, slack.sides))})"
+        needed |= model.depends_on(slack.exact)
     environment = Environment(
         loader=PackageLoader("motune.exporters"),
         undefined=StrictUndefined,
@@ -96,11 +97,11 @@ def controller_files(target: Target, blueprint: Blueprint) -> dict[str, str]:
         "meaning": meaning(problem),
         "names": source.names,
         "needed": needed,
-        "parameters": source.assignments(model.parameters, needed),
+        "prices": [blueprint.prices(each) for each in blueprint.limits],
+        "parameters": source.assignments(model.parameters, needed - blueprint.free.keys()),
         "definitions": source.assignments(model.definitions, needed),
         "results": {key: [source(each) for each in group] for key, group in results.items()},
         "macros": languages.c_macros,
-        "last_node_shares": [last_node_share(problem, Name(name)) for name in terms.track],
         **target.extras(blueprint),
     }
     if source.lacking:

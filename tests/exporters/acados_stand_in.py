@@ -8,8 +8,7 @@ import numpy as np
 _CHOICES = {
     "cost_type": ("EXTERNAL",),
     "cost_type_e": ("EXTERNAL",),
-    "integrator_type": ("IRK", "DISCRETE"),
-    "collocation_type": ("GAUSS_RADAU_IIA",),
+    "integrator_type": ("DISCRETE",),
     "nlp_solver_type": ("SQP", "SQP_RTI"),
     "hessian_approx": ("GAUSS_NEWTON", "EXACT"),
     "regularize_method": ("NO_REGULARIZE", "MIRROR", "PROJECT", "PROJECT_REDUC_HESS", "CONVEXIFY"),
@@ -32,20 +31,19 @@ def _record(fields):
 
 
 AcadosModel = _record(
-    "name x xdot u f_impl_expr disc_dyn_expr con_h_expr_0 con_h_expr con_h_expr_e cost_expr_ext_cost "
-    "cost_expr_ext_cost_e"
+    "name x u p disc_dyn_expr con_h_expr_0 con_h_expr con_h_expr_e cost_expr_ext_cost cost_expr_ext_cost_e"
 )
 _Cost = _record("cost_type cost_type_e")
 _Constraints = _record("x0 idxbx lbx ubx idxbx_e lbx_e ubx_e idxbu lbu ubu lh_0 uh_0 lh uh lh_e uh_e")
 _Options = _record(
-    "N_horizon tf integrator_type collocation_type sim_method_num_stages sim_method_num_steps sim_method_newton_iter "
+    "N_horizon tf integrator_type "
     "nlp_solver_type nlp_solver_max_iter hessian_approx regularize_method globalization qp_solver qp_solver_iter_max "
     "nlp_solver_tol_stat nlp_solver_tol_comp"
 )
 
 
 class AcadosOcp:
-    __slots__ = ("constraints", "cost", "model", "solver_options")
+    __slots__ = ("constraints", "cost", "model", "parameter_values", "solver_options")
 
     def __init__(self):
         self.model, self.cost, self.constraints, self.solver_options = None, _Cost(), _Constraints(), _Options()
@@ -57,6 +55,7 @@ class AcadosOcpSolver:
         limits, self.count = acados_ocp.constraints, acados_ocp.solver_options.N_horizon
         for k in range(self.count + 1):
             end = "_0" if k == 0 else "_e" if k == self.count else ""
+            self.values[k, "p"] = acados_ocp.parameter_values
             for side in "lu":
                 self.values[k, f"{side}h"] = getattr(limits, f"{side}h{end}")
                 self.values[k, f"{side}bx"] = getattr(limits, f"{side}bx{end}") if k else limits.x0
@@ -66,7 +65,7 @@ class AcadosOcpSolver:
         self.values = {key: value for key, value in self.values.items() if key[1] not in ("x", "u")}
 
     def set(self, stage, field, value):
-        assert field in ("x", "u", "lbx", "ubx") and isinstance(value, np.ndarray) and type(stage) is int
+        assert field in ("x", "u", "p", "lbx", "ubx") and isinstance(value, np.ndarray) and type(stage) is int
         self.values[stage, field] = value.copy()
 
     def constraints_set(self, stage, field, value):
@@ -87,12 +86,13 @@ class AcadosOcpSolver:
             unknowns.append((ca.SX.sym("w", len(guess)), guess))
             return unknowns[-1][0]
 
-        def at(expression, *point):
-            return ca.Function("at", [model.x, model.u][: len(point)], [expression])(*point)
+        def at(expression, k):
+            point = x[k], u[k] if k < self.count else np.nan, values[k, "p"]
+            return ca.Function("at", [model.x, model.u, model.p], [expression])(*point)
 
         x = [unknown(values[k, "x"]) for k in range(self.count + 1)]
         u = [unknown(values[k, "u"]) for k in range(self.count)]
-        cost = at(model.cost_expr_ext_cost_e, x[-1])
+        cost = at(model.cost_expr_ext_cost_e, self.count)
         for k in range(self.count + 1):
             last = k == self.count
             bounded = np.arange(x[0].numel()) if k == 0 else limits.idxbx_e if last else limits.idxbx
@@ -100,36 +100,20 @@ class AcadosOcpSolver:
                 rows.append((x[k][bounded.tolist()], values[k, "lbx"], values[k, "ubx"]))
             h = model.con_h_expr_0 if k == 0 else model.con_h_expr_e if last else model.con_h_expr
             if h is not None:
-                rows.append((at(h, x[k], *u[k : k + 1]), values[k, "lh"], values[k, "uh"]))
+                rows.append((at(h, k), values[k, "lh"], values[k, "uh"]))
             if not last:
                 rows.append((u[k][limits.idxbu.tolist()], values[k, "lbu"], values[k, "ubu"]))
-                cost += step * at(model.cost_expr_ext_cost, x[k], u[k])
-                if self.ocp.solver_options.integrator_type == "DISCRETE":
-                    following = at(model.disc_dyn_expr, x[k], u[k])
-                else:
-                    following = self._collocated(x[k], u[k], step, unknown, rows)
-                rows.append((x[k + 1] - following, 0, 0))
+                cost += step * at(model.cost_expr_ext_cost, k)
+                rows.append((x[k + 1] - at(model.disc_dyn_expr, k), 0, 0))
         w = ca.vertcat(*[symbol for symbol, _ in unknowns])
         options = {"ipopt": {"print_level": 0, "sb": "yes", "bound_relax_factor": 0}, "print_time": False}
         options |= {"show_eval_warnings": False, "detect_simple_bounds": True}
         solver = ca.nlpsol("ocp", "ipopt", {"x": w, "f": cost, "g": ca.vertcat(*[row[0] for row in rows])}, options)
         lower, upper = (np.concatenate([np.broadcast_to(row[i], row[0].numel()) for row in rows]) for i in (1, 2))
+        lower, upper = (np.where(np.abs(each) < 1e10, each, np.copysign(np.inf, each)) for each in (lower, upper))
         found = solver(x0=np.concatenate([guess for _, guess in unknowns]), lbg=lower, ubg=upper)
         for name, symbols in (("x", x), ("u", u)):
             for k, symbol in enumerate(symbols):
                 values[k, name] = ca.Function("part", [w], [symbol])(found["x"]).full().ravel()
         self.cost = float(found["f"])
         return 0 if solver.stats()["success"] else 4
-
-    def _collocated(self, x, u, step, unknown, rows):
-        model, options = self.ocp.model, self.ocp.solver_options
-        implicit = ca.Function("implicit", [model.xdot, model.x, model.u], [model.f_impl_expr])
-        times = np.array(ca.collocation_points(options.sim_method_num_stages, "radau"))[:, None]
-        powers = np.arange(len(times))
-        tableau = times ** (powers + 1) / (powers + 1) @ np.linalg.inv(times**powers)
-        for _ in range(options.sim_method_num_steps):
-            slopes = ca.horzcat(*[unknown(np.zeros(x.numel())) for _ in times])
-            points = x + step / options.sim_method_num_steps * slopes @ ca.DM(tableau.T)
-            rows += [(implicit(slopes[:, j], points[:, j], u), 0, 0) for j in range(len(times))]
-            x = points[:, -1]
-        return x

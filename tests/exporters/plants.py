@@ -1,6 +1,8 @@
 """Small plants that between them use every feature that an export must carry."""
 
 import copy
+import tomllib
+from pathlib import Path
 
 WEIGHTS = (0.7, 0.3)
 
@@ -34,6 +36,10 @@ _JUMPS = " + sign(y + 3) + floor(y/9 + 1.5) + ceil(y/9 + 1.5) + if_else(y <= 4, 
 
 def changed(base, **tables):
     return copy.deepcopy(base | tables)
+
+
+def _fault(name):
+    return tomllib.loads((Path(__file__).parents[1] / "faults" / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 def _functions(expression):
@@ -119,6 +125,49 @@ PLANTS = {
         algebraics={"r": {"initial": 0, "equation": "r + 0.1 * r^3 == v + 0.2 * a"}},
         updates={"a": "1.1 * a + 0.3 * b", "b": "0.9 * b + 0.4 * r"},
         constraints={"reach": "r >= -0.5"},
+    ),
+    **{name: _fault(name) for name in ("drain", "price_state", "motor", "fuel")},
+    "feedthrough at nodes": changed(
+        _TANKS,
+        horizon={"step": 0.5, "intervals": 6, "quadrature": "nodes", "blocks": [1, 2, 1]},
+        constraints={"pump": "power <= 0.75"},
+        objectives={"level": {"integral": "(h2 - 1.4)^2 + 0.3 * power"}, "effort": _MOVES["effort"]},
+    ),
+    "corner of a state": changed(
+        _fault("fuel"),
+        horizon={"step": 0.25, "intervals": 5},
+        objectives={"error": {"integral": "abs(x - 1)"}, "effort": {"integral": "0.5 * u^2"}},
+    ),
+    "corners in limits": changed(
+        _TANKS,
+        constraints={"most": "max(q * h1, 2 * w + abs(h2 - 0.8)) <= 0.9"},
+        objectives={"level": {"track": "h2", "final": "0.2 * abs(h1 - 1)"}, "effort": _MOVES["effort"]},
+    ),
+    "discrete corners": changed(
+        _DISCRETE,
+        constraints={"reach": {"expression": "abs(v + b) <= 0.6", "penalty": 0.1, "quadratic_penalty": 1}},
+        objectives={
+            "gain": {"integral": "min(1 - a, 0.3) - 0.1 * abs(v)", "final": "-abs(b)", "maximize": True},
+            "effort": {"moves": {"v": 0.2}},
+        },
+    ),
+    "time": changed(
+        _TANKS,
+        derivatives={"h1": "(q - between) / area", "h2": "between + w - out * (1 + 0.3 * sin(2 * t))"},
+        constraints={"rising": "q <= 1 + 0.2 * mod(t, 1)"},
+    ),
+    "table": changed(
+        _TANKS,
+        tables={"valve": {"x": [0, 0.5, 1.2, 3], "y": [0, 0.7, 1.3, 2]}},
+        derivatives={"h1": "(valve(q) - between) / area", "h2": "between + w - out"},
+    ),
+    "dead time": changed(
+        _TANKS,
+        derivatives={"h1": "(delay(q, 0.7) - between) / area", "h2": "between + delay(w, 1) - out"},
+        objectives=_MOVES,
+    ),
+    "discrete dead time": changed(
+        _DISCRETE, updates={"a": "0.9 * a + 0.3 * b + 0.1 * t", "b": "0.9 * b + 0.4 * delay(v, 0.5)"}
     ),
     "unstable": {
         "states": {"angle": 0.4, "rate": 0.0},

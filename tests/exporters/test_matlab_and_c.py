@@ -67,6 +67,7 @@ def octave(folder, files, script, samples=0):
 
 
 _MORE = ("blocking", "nodes", "economic", "constraints", "dae", "discrete dae", "badly scaled", "all functions")
+_MORE += ("drain", "price_state", "motor", "feedthrough at nodes")
 
 
 @pytest.mark.parametrize("plant", ["names", *(pytest.param(each, marks=pytest.mark.slow) for each in _MORE)])
@@ -157,6 +158,13 @@ def test_the_header_holds_bounds_constraints_and_economic_terms(tmp_path):
         printf("%g %g %d %d", t.constraints[0], motune_constraint_price[0], motune_constraint_is_equality[1],
         motune_constraint_is_final[2]);"""
     assert run_c(tmp_path, "priced", body) == "-0.4 0.05 1 1"
+
+
+def test_the_header_is_given_the_time(tmp_path):
+    body = """double given[MOTUNE_GIVEN] = {3, 0.5};
+        motune_terms t = motune_evaluate(motune_state_initial, NULL, motune_input_initial, given);
+        printf("%s %s %g", motune_given_names[0], motune_given_names[1], t.constraints[0]);"""
+    assert run_c(tmp_path, "time", body) == f"(sample) (phase) {0.8 - 1 - 0.2 * 0.75:g}"
 
 
 def test_users_text_survives_in_c_strings(tmp_path):

@@ -21,7 +21,6 @@ from tests.exporters.running import (
 )
 
 TARGETS = ("casadi", "do-mpc", "gekko", "acados")
-BINDING_BETWEEN_SAMPLES = ("bounds", "priced", "soft", "dae")
 
 
 @pytest.fixture(autouse=True)
@@ -41,17 +40,10 @@ def _matrix():
 
 @pytest.mark.parametrize(("plant", "target"), list(_matrix()))
 def test_makes_the_moves_of_motunes_own_controller(plant, target):
-    if target == "acados" and plant in BINDING_BETWEEN_SAMPLES:
-        # acados holds constraints at the samples, as motune does when it sums over them.
-        content = changed(PLANTS[plant], horizon=PLANTS[plant]["horizon"] | {"quadrature": "nodes"})
-        export, loop = motune.export(content, to=target, weights=WEIGHTS), own_loop(content, WEIGHTS)
-        assert any("at the sample times" in each for each in exported(plant, target).notices)
-    else:
-        export, loop = exported(plant, target), reference(plant)
-    assert_same_moves(module_of(export).make_controller(), *loop)
+    assert_same_moves(module_of(exported(plant, target)).make_controller(), *reference(plant))
 
 
-@pytest.mark.parametrize("plant", ["economic", "discrete"])
+@pytest.mark.parametrize("plant", ["economic", "discrete", "drain", "price_state", "motor", "fuel"])
 def test_the_cost_given_to_acados_is_ours(plant, monkeypatch):
     export, solvers = exported(plant, "acados"), []
     module = module_of(export)
@@ -59,9 +51,7 @@ def test_the_cost_given_to_acados_is_ours(plant, monkeypatch):
     solvers.append(acados_stand_in.AcadosOcpSolver(module.make_ocp()))
     module.make_controller()([each.initial for each in module.STATES])
     ours = np.dot(WEIGHTS, np.where(export.maximize, -1, 1) * export.values)
-    # In discrete time acados also counts the given node 0: 0.25 × 0.7 × 1² + 0.25 × 0.3 × (0.2 − 0.1)².
-    fixed = 0.25 * (0.7 + 0.3 * 0.01) if plant == "discrete" else 0
-    assert solvers[0].get_cost() * module.COST_SCALE == pytest.approx(ours + fixed, rel=1e-5)
+    assert solvers[0].get_cost() * module.COST_SCALE == pytest.approx(ours, rel=1e-5)
 
 
 @pytest.mark.slow
@@ -95,7 +85,18 @@ def test_users_text_stays_text_and_motune_is_not_imported(target):
     nodes = list(ast.walk(ast.parse(exported("names", target).contents["controller.py"])))
     imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     imported |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    assert imported <= {"warnings", "collections", "math", "numpy", "casadi", "do_mpc", "gekko", "acados_template"}
+    assert imported <= {
+        "warnings",
+        "collections",
+        "functools",
+        "itertools",
+        "math",
+        "numpy",
+        "casadi",
+        "do_mpc",
+        "gekko",
+        "acados_template",
+    }
     assert "SystemExit" not in {node.id for node in nodes if isinstance(node, ast.Name)}
 
 

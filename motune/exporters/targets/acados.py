@@ -29,4 +29,4 @@ _CONVENTION = Convention(
 )
 
 
-TARGET = Target(_CONVENTION, languages.CASADI, {"controller.py": "python/acados.py"}, at_nodes_only=True)
+TARGET = Target(_CONVENTION, languages.CASADI, {"controller.py": "python/acados.py"})

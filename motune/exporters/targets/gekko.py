@@ -23,7 +23,7 @@ def _gekko(problem: Problem, terms: Terms) -> Iterator[Row]:
 _CONVENTION = Convention(
     _gekko,
     "GEKKO sums over the time points, with no time step. Set IMODE 6, CV_TYPE 2, NODES 2, MV_DCOST_SLOPE 0, TR_INIT 0 "
-    "and STATUS 1.",
+    "and STATUS 1. At each time point it pairs the states with the input that led there.",
     states_at="end",
     algebraics_at="end",
 )

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from motune.errors import InputError, Mistake
 from motune.exporters import languages
-from motune.exporters.blueprint import Blueprint
-from motune.exporters.conventions import Convention, Row, running_terms, uses
+from motune.exporters.blueprint import Blueprint, weighted_results
+from motune.exporters.conventions import Convention, Row, last_node_share, running_terms
 from motune.exporters.target import Target
 from motune.loop.settings import ControllerSettings
 from motune.model.expression import Name, to_text
@@ -17,7 +18,7 @@ from motune.ocp.problem import Problem, Terms
 
 def _is_standard(problem: Problem, name: str, weight: float) -> bool:
     """MATLAB squares its weights, and its outputs may not depend on the inputs."""
-    return weight >= 0 and (name in names(problem.model.inputs) or uses(problem.model, Name(name)) <= {"x"})
+    return weight >= 0 and (name in names(problem.model.inputs) or last_node_share(problem, Name(name)) > 0)
 
 
 def _matlab(problem: Problem, terms: Terms) -> Iterator[Row]:
@@ -50,14 +51,24 @@ def _lacks(problem: Problem, settings: ControllerSettings) -> list[tuple[str, st
     what = "a soft or priced constraint together with a control horizon or blocking, which would hold its slack too"
     elastic = [each.name for each in problem.constraints if blocked and (each.soft or each.priced)]
     keys = ["controller.soft"] if settings.soft and elastic else [f"constraints.{name}" for name in elastic]
-    return [(key, what, "Remove one of the two") for key in dict.fromkeys(keys)]
+    found = [(key, what, "Remove one of the two") for key in dict.fromkeys(keys)]
+    if problem.model.timed or problem.model.dead_times:
+        found.append(("", "the time t or a dead time", "Use --to casadi"))
+    return found
 
 
-def _extras(blueprint: Blueprint) -> dict[str, bool]:
+def _extras(blueprint: Blueprint) -> dict[str, object]:
     terms = blueprint.terms
     squares = all(_is_standard(blueprint.problem, *each) for each in (*terms.track.items(), *terms.moves.items()))
     others = terms.integral or terms.final or any(each.elastic for each in blueprint.limits)
-    return {"fits_matlab_weights": squares and not others}
+    if blueprint.slacks:
+        corner = to_text(blueprint.slacks[0].exact)
+        raise InputError(Mistake("", f"the matlab export cannot express the corner {corner}. Use --to casadi"))
+    return {
+        "last_node_shares": [last_node_share(blueprint.problem, Name(n)) for n in terms.track],
+        "fits_matlab_weights": squares and not others,
+        "early": [int(blueprint.is_early(n)) for n in terms.track],
+    }
 
 
 _MATLAB_FILES = (
@@ -66,4 +77,12 @@ _MATLAB_FILES = (
 )
 
 _TEMPLATES = {f"{name}.m": f"matlab/{name}.m" for name in _MATLAB_FILES.split()}
-TARGET = Target(_CONVENTION, languages.MATLAB, _TEMPLATES, at_nodes_only=True, lacks=_lacks, extras=_extras)
+TARGET = Target(
+    _CONVENTION,
+    languages.MATLAB,
+    _TEMPLATES,
+    at_nodes_only=lambda _: True,
+    lacks=_lacks,
+    extras=_extras,
+    results=weighted_results,
+)
