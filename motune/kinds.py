@@ -15,7 +15,7 @@ class Kinds(Mapping[str, Any]):
         self._package, self._homes = package, homes
 
     def __getitem__(self, name: str) -> Any:
-        module, _, attribute = f"motune.{self._package}.{self._homes[name]}".rpartition(".")
+        module, _, attribute = f"{__package__}.{self._package}.{self._homes[name]}".rpartition(".")
         return getattr(import_module(module), attribute)
 
     def __iter__(self) -> Iterator[str]:

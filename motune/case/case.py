@@ -43,6 +43,7 @@ class Case:
     problem: Problem
     steady: Problem
     scenarios: Mapping[str, Scenario]
+    plain: Scenario  # the case's own settings, with nothing happening
     learned: Mapping[str | None, Learned]  # by `[controller] model`; under None, the case's own identified model
     pending_setpoints: tuple[str, ...]  # still to be taken from a steady state
     pending_start: bool
@@ -141,7 +142,8 @@ def _checked(
         model, keys = build_model(file, scope, values)
         problem, pending = build_problem(file, model, scope)
         steady = build_steady(file, problem, scope)
-        scenarios = Scenarios(file, problem, files, scope).all()
+        stated = Scenarios(file, problem, files, scope)
+        scenarios = stated.all()
         scope.check()
         model = scope.forms.completed(model, problem.horizon.step if problem.horizon else None)
         scope.check()
@@ -155,7 +157,7 @@ def _checked(
         scope.check()
     notices = tuple(dict.fromkeys([*files.notices, *scope.forms.notices]))
     steady_start = file.start == "steady"
-    parts = problem, steady, scenarios, learned, tuple(pending), steady_start
+    parts = problem, steady, scenarios, stated.plain, learned, tuple(pending), steady_start
     former = fingerprint(problem, pending, steady_start)
     own = fingerprint(problem, pending, steady_start, "inputs act at the start") if mixes_moments(problem) else former
     prints = own, fingerprint(steady, pending, steady_start), former

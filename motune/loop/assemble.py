@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,15 @@ from motune.ocp.transcription import oversize
 
 
 @dataclass(frozen=True)
+class Outside:
+    """Exported files that play the controller."""
+
+    fingerprint: str
+    files: Mapping[str, bytes] = field(repr=False)
+    load: Callable[[Path], Callable[[], Any]] = field(repr=False)  # from a folder with them to their `make_feedback`
+
+
+@dataclass(frozen=True)
 class Experiment:
     """One run, as plain data that any worker can carry out."""
 
@@ -41,6 +52,7 @@ class Experiment:
     learned: Learned | None = None
     promised: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # the open-loop plan at these weights
     margins: bool = False  # whether the run is to say how far its loop is from instability
+    outside: Outside | None = None
 
     def phases(self) -> list[Phase]:
         return phases(self.scenario, self.weights, self.plant.step)

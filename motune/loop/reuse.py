@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from motune.ocp.problem import digest
@@ -22,3 +23,13 @@ def reused(build: Callable[..., T], *plain_data: Any) -> T:
     if len(kept) > _KEPT:
         del kept[next(iter(kept))]
     return built
+
+
+@contextmanager
+def kept_in(store: dict[str, Any]) -> Iterator[None]:
+    """Within this block `reused` draws on that store alone, so that two controllers at work share no solver."""
+    usual, _local.kept = _local.__dict__.get("kept", {}), store
+    try:
+        yield
+    finally:
+        _local.kept = usual

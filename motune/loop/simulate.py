@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from motune.loop.controllers.base import Decision
 from motune.loop.estimators.base import Estimate
 from motune.loop.feedback import Feedback
 from motune.loop.instruments import Sensors, actuated
+from motune.loop.outside import OutsideFeedback
 from motune.loop.plant import Miss, Plant, Tally
 from motune.loop.scenario import Event, Phase, Scenario
 from motune.model.expression import Name
@@ -116,7 +118,8 @@ class Loop:
         if phase.first:
             self.feedback.enter(phase)
         else:
-            self.feedback = Feedback(self.experiment, phase, self.plant.u)
+            kind: Any = OutsideFeedback if self.experiment.outside else Feedback
+            self.feedback = kind(self.experiment, phase, self.plant.u)
         measured = self.feedback.assembly.belief.design.sensors
         if phase.first == 0 or list(measured) != self.sensors.names:
             self.sensors: Sensors = Sensors(
@@ -155,7 +158,7 @@ class Loop:
                 for n, value in zip(self.sensors.names, np.asarray(self.sensors.last), strict=True)
             }
             estimated = (name.replace(" ", ".") for name in self.feedback.assembly.belief.names)
-            extras |= {f"estimate.{name}": value for name, value in zip(estimated, estimate.extended, strict=True)}
+            extras |= {f"estimate.{name}": value for name, value in zip(estimated, estimate.extended, strict=False)}
         figures = {"estimator.cost": estimate.cost}
         failure = estimate.failure and f"the estimator failed: {estimate.failure}"
         if decision:

@@ -35,6 +35,10 @@ class Scenarios:
             self._sensors = dict.fromkeys([*states, *problem.model.outputs], Sensor())
         self._required = self._requirements("requirements", file.requirements)
 
+    @property
+    def plain(self) -> Scenario:
+        return Scenario("", measurements=self._sensors, controller=self.controller, estimator=self.estimator)
+
     def all(self) -> dict[str, Scenario]:
         tables = self.file.scenarios or {"nominal": schema.Scenario()}
         return {name: self._scenario(name, table) for name, table in tables.items()}
