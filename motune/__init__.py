@@ -11,7 +11,7 @@ from typing import Any
 from motune.errors import InputError, MotuneError, SolveError
 from motune.version import __version__
 
-_VERBS = "load cases new schema check front steady pick locate tune validate search export identify excite"
+_VERBS = "load cases new schema check front steady pick locate tune validate search export identify excite fit"
 _HOMES = {
     **{verb: f"api.{verb}" for verb in _VERBS.split()},
     "plot_front": "report.figures",
@@ -23,6 +23,7 @@ _HOMES = {
     "Search": "results.search",
     "Export": "results.export",
     "Identification": "results.identification",
+    "Fit": "results.fit",
     "Case": "case.case",
     "Check": "results.check",
     "Front": "results.front",

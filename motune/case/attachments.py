@@ -75,11 +75,11 @@ class Attachments:
                     Mistake("", "has no time column. Add one, or name it with time_column", file=str(path))
                 )
             self.notices += table.notices
-            times = table.time * self._time_factor(name, table.time_unit, time_unit)
+            times = table.time * self.time_factor(name, table.time_unit, time_unit)
             self._loaded[key] = tuple(zip(times.tolist(), table.columns[column].tolist(), strict=True))
         return self._loaded[key]
 
-    def _time_factor(self, name: str, stated: str | None, wanted: str) -> float:
+    def time_factor(self, name: str, stated: str | None, wanted: str) -> float:
         from motune.files.table.times import time_unit
 
         if stated is None or stated == wanted:

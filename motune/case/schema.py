@@ -188,6 +188,10 @@ class Signal(Table):
     """The base value; the case's own if absent."""
     range: Pair | None = None
     """The base value is drawn from this range, once for each seed."""
+    std: Quantity | None = None
+    """The base value is drawn from a normal distribution with this standard deviation, once for each seed."""
+    log: bool = False
+    """Its logarithm is drawn instead, with the standard deviation std / |value|, so that it keeps its sign."""
     at: Quantity | None = None
     """When a step or a ramp begins."""
     until: Quantity | None = None
@@ -259,6 +263,8 @@ class Scenario(Changes):
     duration: Quantity | None = None
     plant: Signals = {}
     """Parameters of the plant: a number or a signal."""
+    correlations: dict[str, dict[str, Annotated[float, Field(ge=-1, le=1)]]] = {}
+    """Between the plant's parameters that have a `std`, as in k.UA = -0.8."""
     model: dict[str, Quantity] = {}
     """Parameters of the controller's model."""
     setpoints: Signals = {}

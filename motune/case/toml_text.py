@@ -39,6 +39,7 @@ class Document:
     content: dict[str, Any]
     lines: dict[str, int]  # each dotted key's line
     mistakes: tuple[Mistake, ...] = ()  # of lines that had to be left out
+    text: str = ""  # as mended
 
 
 def read_toml(text: str) -> Document:
@@ -50,7 +51,7 @@ def read_toml(text: str) -> Document:
     mistakes: list[Mistake] = []
     while len(mistakes) < _MOST_MISTAKES:
         try:
-            return Document(tomllib.loads("\n".join(lines)), places, tuple(mistakes))
+            return Document(tomllib.loads("\n".join(lines)), places, tuple(mistakes), "\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             found = re.search(r"at line (\d+)", str(error))
             number = int(found[1]) if found else len("\n".join(lines).rstrip().split("\n"))
@@ -71,6 +72,10 @@ def read_toml(text: str) -> Document:
                 f"The file nests its brackets too deeply, or has a number of over {digits} digits."
             ) from None
     raise InputError(*mistakes)
+
+
+def comments(text: str) -> list[str]:
+    return [each for each in _TEXT.findall(text) if each.startswith("#")]
 
 
 def _mended(text: str) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from motune.cli.commands import cases, choose, export, front, identify, search, tune, validate
+from motune.cli.commands import cases, choose, export, fit, front, identify, search, tune, validate
 from motune.version import __version__
 
 app = typer.Typer(
@@ -51,6 +51,7 @@ for _command in (
     export.export,
     identify.excite,
     identify.identify,
+    fit.fit,
     cases.schema,
 ):
     app.command()(_command)

@@ -54,10 +54,10 @@ class Opened:
             shared = {name: each for name, each in (self.shared | {"progress": progress}).items() if name in taken}
             return verb(self.case, *arguments, **shared, **own)
 
-    def command(self, verb: str, *options: str) -> str:
+    def command(self, verb: str, *options: str, case: str = "") -> str:
         name, *repeated = self._words
         kept = (each for each in repeated if verb != "check" or each.startswith("--allow"))
-        return shell_line("motune", verb, name, *options, *kept)
+        return shell_line("motune", verb, case or name, *options, *kept)
 
 
 def on_a_case(*, runs: bool = False, saves: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -58,7 +58,7 @@ class Plant:
         nominal = model.parameter_values() | {name: each.initial for name, each in model.by_name.items()}
 
         def drawn(kind: str, signals: Mapping[str, Signal], nominal: Mapping[str, float]) -> dict[str, Course]:
-            return {n: each.draw(nominal[n], stream(seed, kind, n), self.step, duration) for n, each in signals.items()}
+            return {n: each.draw(nominal[n], seed, kind, n, self.step, duration) for n, each in signals.items()}
 
         def course(times: list[float], values: list[float]) -> Course:
             return Course(times, values, [0.0], self.step, -np.inf, np.inf, slack)

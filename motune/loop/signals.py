@@ -30,10 +30,12 @@ class Signal:
     tau: float = 0.0  # of the first-order filter; `noise` is the filtered standard deviation
     min: float = -math.inf
     max: float = math.inf
+    shifts: tuple[tuple[str, float], ...] = ()  # of the base, for one unit of each named standard normal draw
+    log: bool = False  # the shifts, over the base, are those of its logarithm
 
     @property
     def random(self) -> bool:
-        return bool(self.noise or self.between)
+        return bool(self.noise or self.between or self.shifts)
 
     @property
     def constant(self) -> bool:
@@ -56,8 +58,11 @@ class Signal:
         """When it last changes on schedule during a run; 0 if it never does."""
         return max((min(end, duration) for begin, end in self.changes if begin < duration), default=0.0)
 
-    def draw(self, nominal: float, random: np.random.Generator, step: float, duration: float) -> Course:
+    def draw(self, nominal: float, seed: int, kind: str, name: str, step: float, duration: float) -> Course:
+        random = stream(seed, kind, name)
         base = random.uniform(*self.between) if self.between else nominal if self.value is None else self.value
+        shift = sum(size * stream(seed, kind, source, "std").standard_normal() for source, size in self.shifts)
+        base = base * math.exp(min(shift / base, 100)) if self.log and base else base + shift
         times = [time for time, _ in self.points] or [0.0]
         values = [base if v is None else v + base * self.relative for _, v in self.points] or [base]
         hold = self.hold or step

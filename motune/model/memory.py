@@ -41,7 +41,7 @@ def remembering(
         model,
         states=(*model.states, *(Variable(name, 0.0) for name in own)),
         dynamics={**model.dynamics, **dict(zip(own, dynamics, strict=True))},
-        memories={**model.memories, label: Memory(signal, own[:levels], own[levels:])},
+        memories={**model.memories, label: Memory(signal, own[:levels], own[levels:], time)},
     )
     return extended, delayed
 

@@ -10,7 +10,7 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from motune.model.expression import Expression, Name, Number, names_in
+from motune.model.expression import ZERO, Expression, Name, Number, names_in
 from motune.model.symbolic import numeric_value
 
 SAMPLE, PHASE = "(sample)", "(phase)"  # parameters: the number of the step, and the share of it that has passed
@@ -42,6 +42,7 @@ class Memory:
     signal: Expression
     level: tuple[str, ...]  # at rest these equal the signal
     shape: tuple[str, ...] = ()  # and these are zero; the last are the smallest if there are enough of them
+    time: Expression = ZERO  # the dead time
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from motune.case import schema
 from motune.case.attachments import Attachments
 from motune.case.build.model import check_bounds, limit_fields
 from motune.case.build.problem import build_constraints, check_moves
-from motune.case.build.signal import build_signal
+from motune.case.build.signal import build_signal, correlated
 from motune.case.scope import Scope
 from motune.errors import suggest
 from motune.loop.metrics import metric_mistake
@@ -75,6 +75,7 @@ class Scenarios:
                 self._names(f"{key}.initial", table.initial, "states", "inputs", "algebraics").values(),
             )
         )
+        plant = correlated(f"{key}.correlations", plant, table.correlations, scope)
         model = {
             name: scope.number(e.key, e.value, e)
             for name, e in self._names(f"{key}.model", table.model, "parameters").items()

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from motune import limits
 from motune.case import schema
@@ -19,12 +23,13 @@ _NEEDS = {
     "by": ("at",),
     "hold": ("noise",),
     "tau": ("noise",),
+    "log": ("std",),
     "csv": ("column",),
     "column": ("csv",),
     "time_column": ("csv",),
     "interpolate": ("csv",),
 }
-_EXCLUSIVE = (("value", "range", "csv"), ("at", "steps", "csv"), ("to", "by"))
+_EXCLUSIVE = (("value", "range", "csv"), ("at", "steps", "csv"), ("to", "by"), ("std", "range", "csv"))
 
 
 def build_signal(entry: Entry, duration: float, time_unit: str, files: Attachments, scope: Scope) -> Signal:
@@ -46,8 +51,8 @@ def build_signal(entry: Entry, duration: float, time_unit: str, files: Attachmen
     )
     if low > high or (between and between[0] > between[1]):
         scope.fail(key, "the lower end is above the upper end. Swap them")
-    noise, tau = (
-        scope.positive(f"{key}.{name}", stated.get(name, 0.0), entry, or_zero=True) for name in ("noise", "tau")
+    noise, tau, std = (
+        scope.positive(f"{key}.{name}", stated.get(name, 0.0), entry, or_zero=True) for name in ("noise", "tau", "std")
     )
     hold = scope.positive(f"{key}.hold", stated["hold"], entry) if "hold" in stated else None
     if hold and duration / hold > limits.SIMULATED_STEPS:
@@ -70,7 +75,32 @@ def build_signal(entry: Entry, duration: float, time_unit: str, files: Attachmen
     if "csv" not in stated and points and points[-1 if "steps" in stated else 0][0] >= duration:
         files.notices.append(f"{key}: a change falls at or after the run's end ({duration:g}), so it has no effect.")
     value = number("value") if "value" in stated else None
-    return Signal(value, between or None, points, "by" in stated, noise, hold, tau, low, high)  # type: ignore[arg-type]
+    normal = ((entry.name, std),) if std else (), stated.get("log", False)
+    return Signal(value, between or None, points, "by" in stated, noise, hold, tau, low, high, *normal)  # type: ignore[arg-type]
+
+
+def correlated(
+    key: str, signals: dict[str, Signal], table: Mapping[str, Mapping[str, float]], scope: Scope
+) -> dict[str, Signal]:
+    """With their normal draws mixed by the symmetric root of the correlation matrix, which depends on no order."""
+    drawn, what = [name for name, each in signals.items() if each.shifts], "a parameter with a std under plant"
+    matrix = np.where(np.eye(len(drawn)), 1.0, np.nan)
+    for first in scope.named(key, table, drawn, what):
+        for second in scope.named(first.key, first.value, drawn, what):
+            i, j = drawn.index(first.name), drawn.index(second.name)
+            if abs(matrix[i, j] - second.value) > 0:
+                scope.fail(second.key, f"this correlation is already {matrix[i, j]:g}. Remove the entry")
+            matrix[i, j] = matrix[j, i] = second.value
+    if not table or not drawn:
+        return signals
+    sizes, turns = np.linalg.eigh(np.nan_to_num(matrix))
+    if sizes[0] < -1e-6:
+        scope.fail(key, "no distribution has all these correlations at once. Weaken some, or add those left at 0")
+    root = turns * np.sqrt(np.maximum(sizes, 0)) @ turns.T
+    return signals | {
+        name: replace(signals[name], shifts=tuple(zip(drawn, (signals[name].shifts[0][1] * row).tolist(), strict=True)))
+        for name, row in zip(drawn, root, strict=True)
+    }
 
 
 def _held(changes: list[tuple], value: float | None) -> Points:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -42,6 +43,7 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
+@lru_cache(4096)
 def split_unit(header: str) -> tuple[str, str]:
     """'Flow [m3/h]' as ('Flow', 'm3/h')."""
     header = " ".join(header.replace("（", "(").replace("）", ")").lstrip("#% ").split())
@@ -74,7 +76,7 @@ def find_header(sources: Sequence[Source], names: Sequence[str], notices: list[s
     if not ranked:
         raise InputError("The file is empty. It needs a row of column names and then a row per sample.")
     rank, best = max(ranked, key=lambda each: each[0])
-    rivals = [each.source.sheet for other, each in ranked if each is not best and other[0] == len(names)]
+    rivals = [each.source.sheet for other, each in ranked if each is not best and other[0] == rank[0] > 0]
     if rivals and best.source.sheet:
         notices.append(f"The sheet '{best.source.sheet}' was read, although '{rivals[0]}' has the columns too.")
     if not rank[0] and all(map(is_value, filter(None, best.row.cells))):
@@ -88,7 +90,7 @@ def find_columns(header: Header, names: Sequence[str]) -> dict[str, int]:
     places: dict[str, int] = {}
     mistakes = []
     for name in dict.fromkeys(names):
-        found = _matches(name, cells)
+        found = _closest(name, cells)[1]
         twin = next((other for other, place in places.items() if [place] == found), None)
         if not found:
             known = [cell[:40] for cell in cells if cell]
@@ -103,6 +105,17 @@ def find_columns(header: Header, names: Sequence[str]) -> dict[str, int]:
     if mistakes:
         raise InputError(*mistakes)
     return places
+
+
+def find_optional(header: Header, names: Sequence[str], taken: Collection[int]) -> list[str]:
+    """The names that have a column which is not `taken`. Of those that fit one column, the closest gets it."""
+    cells, best = header.row.cells, dict[int, tuple[int, str]]()
+    for name in names:
+        distance, places = _closest(name, cells)
+        for place in set(places) - set(taken):
+            best[place] = min(best.get(place, (distance, name)), (distance, name))
+    found = {name for _, name in best.values()}
+    return [name for name in names if name in found]
 
 
 def find_time(header: Header, named: int | None, signals: Sequence[int], notices: list[str]) -> tuple[int, ...]:
@@ -141,7 +154,7 @@ def _best_row(source: Source, head: list[Row], names: Sequence[str]) -> tuple[tu
         values = sum(map(is_value, row.cells))
         if best_rank[0] == len(names) and 2 * values >= sum(map(bool, row.cells)):
             break
-        matched = sum(bool(_matches(name, row.cells)) for name in names)
+        matched = sum(bool(_closest(name, row.cells)[1]) for name in names) if values < len(row.cells) else 0
         named_time = any(_has_time_name(cell) for cell in row.cells)
         rank = (matched, not values, named_time, sum(not is_gap(cell) for cell in row.cells) - values)
         # Details above a table may repeat a name, so of equal rows the later one counts, if it has names at all.
@@ -151,20 +164,22 @@ def _best_row(source: Source, head: list[Row], names: Sequence[str]) -> tuple[tu
     return (best_rank[0], source.separator != " " and len(header.row.cells) > 1), header
 
 
+@lru_cache(4096)
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").lstrip("#% ").split())
 
 
-def _matches(name: str, cells: Sequence[str]) -> list[int]:
-    """The places that match `name` most closely: exactly, without a unit, or then in any case and spacing."""
+def _closest(name: str, cells: Sequence[str]) -> tuple[int, list[int]]:
+    """How closely `name` is matched, and where: exactly, without a unit, or then in any case and spacing."""
     name = name.strip()
     bare = [split_unit(cell)[0] for cell in cells]
     # t is time and T a temperature, so that one is never taken for the other.
     loose = _folded(name) if name not in ("t", "T") else None
-    for wanted, spellings in ((name, cells), (name, bare), (loose, map(_folded, cells)), (loose, map(_folded, bare))):
+    ways = (name, cells), (name, bare), (loose, map(_folded, cells)), (loose, map(_folded, bare))
+    for distance, (wanted, spellings) in enumerate(ways):
         if places := [place for place, spelling in enumerate(spellings) if spelling and spelling == wanted]:
-            return places
-    return []
+            return distance, places
+    return len(ways), []
 
 
 def _has_time_name(header: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from motune import limits
 from motune.errors import InputError, Mistake, reading
 from motune.files.table.body import Body, read_body
-from motune.files.table.header import find_columns, find_header, find_time, unit_in_time_name
+from motune.files.table.header import find_columns, find_header, find_optional, find_time, unit_in_time_name
 from motune.files.table.numbers import Column, decimal_signs, is_number, read_numbers, without_placeholders
 from motune.files.table.repair import fill_gaps, in_time_order, mean_while_held
 from motune.files.table.sources import open_sources
@@ -33,6 +33,8 @@ class Table:
     lines: np.ndarray  # of each row in the file
     held: frozenset[str] = frozenset()
     step: float | None = None  # set by `evenly_sampled`
+    unread: tuple[str, ...] = ()  # the other columns
+    header_line: int | None = None
 
     def evenly_sampled(self, step: float | None = None) -> Table:
         """The table at a constant `step`, in the unit of its time; by default the file's usual interval."""
@@ -82,23 +84,36 @@ class Table:
 
 
 def read_table(
-    path: Path, columns: Sequence[str], *, time: str | None = None, held: Collection[str] = (), series: bool = True
+    path: Path,
+    columns: Sequence[str],
+    *,
+    time: str | None = None,
+    held: Collection[str] = (),
+    series: bool = True,
+    optional: Sequence[str] = (),
+    keep_gaps: bool = False,
 ) -> Table:
     """Read `columns` from a CSV, text or .xlsx file.
 
     `time` names the time column; without it one is looked for, and `Table.time` is None if there is none.
     Timestamps become seconds from the earliest row. Columns in `held` change in steps, as a plant's inputs do:
     their gaps keep the last value, where those of others are bridged by a straight line.
-    Rows that are no `series` have no time, and may have no gaps.
+    Rows that are no `series` have no time, and may have no gaps. With `keep_gaps` these stay, as NaN.
+    The `optional` columns are read if the file has them.
     """
     notices: list[str] = []
     with reading(str(path)):
-        if not columns:
+        if not columns and not optional:
             raise InputError("No column was asked for. Name at least one.")
         sources, decoding = open_sources(path)
         names = list(dict.fromkeys([*columns, *([time] if time else [])]))
-        header = find_header(sources, names, notices)
+        header = find_header(sources, list(dict.fromkeys([*names, *optional])), notices)
         places = find_columns(header, names)
+        found = find_optional(header, optional, places.values())
+        places, columns = find_columns(header, [*names, *found]), [*columns, *found]
+        if not columns:
+            message = f"No column is named after any of {', '.join(optional[:6])}, ... Rename the columns."
+            raise InputError(Mistake("", message, header.row.line))
         signals = [places[name] for name in columns]
         time_places = find_time(header, places[time] if time else None, signals, notices) if series else []
         body = read_body(header, signals, time_places, notices)
@@ -109,7 +124,7 @@ def read_table(
 
         cells = {name: body.columns[places[name]] for name in columns}
         values = _each_or_all_mistakes(cells, lambda column: without_placeholders(numbers(column)))
-        for name, gaps in () if series else ((name, np.isnan(each)) for name, each in values.items()):
+        for name, gaps in () if series or keep_gaps else ((name, np.isnan(each)) for name, each in values.items()):
             if gaps.any():
                 raise cells[name].refuse(int(gaps.argmax()), "is not a number. Fill it in, or delete the row.")
         rows = np.arange(len(cells[columns[0]].lines))
@@ -117,7 +132,10 @@ def read_table(
         if time_places:
             time_column, times, unit = _read_time(body, time_places, numbers, notices)
             rows = in_time_order(time_column, times, list(values.values()), notices)
-        rows, values = fill_gaps(cells, values, rows, times, held, notices)
+        if keep_gaps:
+            values = {name: each[rows] for name, each in values.items()}
+        else:
+            rows, values = fill_gaps(cells, values, rows, times, held, notices)
     return Table(
         columns=values,
         time=None if times is None else times[rows],
@@ -127,6 +145,8 @@ def read_table(
         file=str(path),
         lines=np.array(cells[columns[0]].lines)[rows],
         held=frozenset(held),
+        unread=tuple(cell for place, cell in enumerate(header.row.cells) if cell and place not in body.columns),
+        header_line=header.row.line,
     )
 
 

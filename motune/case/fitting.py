@@ -1,0 +1,184 @@
+"""A fit of a case's parameters to tables of logged data, and all that is to be said about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from motune.case.case import Case
+from motune.case.fitted import can_be_drawn, fitted_text
+from motune.case.heading import heading
+from motune.case.logs import Columns
+from motune.case.tuned import settled
+from motune.errors import InputError, Mistake, MotuneError
+from motune.files.table.read import Table
+from motune.identification.physical.estimate import Estimate, Followed
+from motune.identification.physical.gaps import logs_of
+from motune.identification.physical.log import Log
+from motune.identification.physical.system import System
+from motune.model.model import is_helper, names
+from motune.progress import Progress
+from motune.results.fit import Comparison, Fit, Parameter
+
+
+class Fitting:
+    def __init__(
+        self, case: Case, columns: Columns, step: float, tables: list[Table], tests: list[Table], known_start: bool
+    ) -> None:
+        self.case, self.model, self.fitted, self._known_start = case, columns.model, list(columns.fitted), known_start
+        logged = {name for table in (*tables, *tests) for name in table.columns}
+        sources, signals = ([name for name in part if name in logged] for part in (columns.drivers, columns.outputs))
+        self.system = System(self.model, self.fitted, sources, signals, step)
+        self.notices = [notice for table in (*tables, *tests) for notice in table.notices]
+        self.logs, self.tests = ([log for table in part for log in self._logs(table)] for part in (tables, tests))
+
+    def _logs(self, table: Table) -> list[tuple[str, Log]]:
+        system, at, rows = self.system, self.model.initial_values(), len(table.lines)
+        sources = np.array([table.columns.get(name, np.full(rows, at[name])) for name in system.sources])
+        readings = np.array([table.columns.get(name, np.full(rows, np.nan)) for name in system.signals])
+        arrays = np.asarray(table.time), sources.reshape(-1, rows).T, readings.T
+        logs = logs_of(*arrays, np.array([at[name] for name in system.sources]), system.delayed, self._known_start)
+        if len(logs) > 1:
+            self.notices.append(
+                f"{table.file}: inputs are unknown over long gaps, so it is taken as {len(logs)} logs, each with a "
+                "start of its own."
+            )
+        return [(table.file + f" from {each.time[0]:g}" * (len(logs) > 1), each) for each in logs]
+
+    def _known_states(self) -> list[str]:
+        """Those whose initial value in the case does not hang on a fitted parameter."""
+        values, states = self.model.parameter_values(), self.model.states
+        try:
+            other = settled(self.case.with_parameters({name: 1.01 * values[name] or 1e-3 for name in self.fitted}))
+        except MotuneError:
+            return []
+        moved = other.problem.model.initial_values()
+        return [e.name for e in states if math.isclose(moved.get(e.name, e.initial), e.initial, abs_tol=1e-12)]
+
+    def carried_out(
+        self, bounds: Mapping[str, tuple[float, float]], starts: int, folder: Path | None, progress: Progress
+    ) -> Fit:
+        logs, known = [log for _, log in self.logs], self._known_states() if self._known_start else []
+        if (count := sum(log.seen.sum() for log in logs)) <= len(self.fitted):
+            message = f"{count} readings cannot give {len(self.fitted)} parameters. Add rows, or fit fewer parameters"
+            raise InputError(Mistake("", message, file=self.logs[0][0]))
+        estimate = Estimate(self.system, logs, bounds, known, starts, progress)
+        tested = estimate.tested([log for _, log in self.tests]) if self.tests else None
+        found, fitted = estimate.uncertainty, self.fitted
+        values = {name: float(f"{value:.10g}") for name, value in zip(fitted, estimate.values, strict=True)}
+        draws, correlations = self._distribution(estimate)
+        text, scenario = fitted_text(self.case, values, draws, correlations, folder)
+        stds = [float(each) if np.isfinite(each) else None for each in found.std]
+        states = names(self.system.model.states)
+        return Fit(
+            **heading(self.case, self.case.problem, {"known_start": self._known_start, "starts": starts}),
+            parameters={name: Parameter(value=values[name], std=std) for name, std in zip(fitted, stds, strict=True)},
+            rmse=estimate.followed.errors,
+            test_rmse={n: e if e < math.inf else None for n, e in (tested.errors if tested else {}).items()},
+            one_step_ahead=estimate.followed.guided,
+            converged=estimate.converged,
+            guesses={name: self.model.parameter_values()[name] for name in fitted},
+            intervals={n: None if stds[i] is None else found.intervals[i].tolist() for i, n in enumerate(fitted)},
+            correlations=correlations,
+            inseparable=tuple(tuple(fitted[i] for i in group) for group in found.tangled if len(group) > 1),
+            remarks=dict(self._remarks(estimate)),
+            initial_states={
+                label: {name: value for name, value in zip(states, start, strict=False) if not is_helper(name)}
+                for (label, _), start in zip(self.logs, estimate.followed.starts, strict=True)
+            },
+            scenario=scenario,
+            fitted_case=text,
+            comparisons=(*self._compared(self.logs, estimate.followed), *self._compared(self.tests, tested)),
+            signal_units={name: self.model.unit(name) for name in (*self.system.sources, *self.system.signals)},
+            notices=tuple(dict.fromkeys([*self.case.notices, *self.notices, *self._findings(estimate, tested)])),
+        )
+
+    def _distribution(self, estimate: Estimate) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, float]]]:
+        """The entries of a scenario: the plant's draws, and their correlations."""
+        found, draws = estimate.uncertainty, dict[str, dict[str, Any]]()
+        sizes, drawn = np.sqrt(np.diag(found.covariance)), [self.fitted[i] for i in found.drawn]
+        close = found.covariance / np.outer(sizes, sizes) if drawn else found.covariance
+        # Rounding must not swamp the combination that the logs determine best.
+        digits = int(np.clip(4 - np.log10(max(np.linalg.eigvalsh(close).min(initial=1), 1e-12)), 4, 15))
+        for i, name, size in zip(found.drawn, drawn, sizes, strict=True):
+            if not (self.model.states and self.case.problem.horizon and size > 0):
+                continue
+            if not can_be_drawn(self.case, name):
+                self.notices.append(f"The scenario holds {name} at its value, since the case reads it only once.")
+                continue
+            draws[name] = {"std": float(f"{size:.{digits}g}")} | ({"log": True} if found.by_ratio[i] else {})
+            ends = {"min": estimate.lower[i], "max": estimate.upper[i]}
+            draws[name] |= {k: float(e) for k, e in ends.items() if np.isfinite(e) and (e or not found.by_ratio[i])}
+        own = [(k, name) for k, name in enumerate(drawn) if name in draws or not draws]
+        rows = {a: {b: round(float(close[i, j]), digits) for j, b in own if j > i} for i, a in own}
+        return draws, {name: row for name, row in rows.items() if row}
+
+    def _remarks(self, estimate: Estimate) -> Iterator[tuple[str, str]]:
+        found = estimate.uncertainty
+        for i, name in enumerate(self.fitted):
+            others = [self.fitted[j] for group in found.tangled if i in group for j in group if j != i]
+            if name in self.system.stepped:
+                yield name, "in whole steps"
+            elif i in found.idle:
+                yield name, "has no effect"
+            elif others:
+                yield name, f"trades with {', '.join(others)}"
+            elif found.on_bound[i]:
+                yield name, "at a bound"
+            elif np.isnan(found.std[i]):
+                yield name, "not determined"
+            elif i in found.loose:
+                yield name, "rough interval"
+
+    def _findings(self, estimate: Estimate, tested: Followed | None) -> Iterator[str]:
+        found, errors = estimate.uncertainty, estimate.followed.errors
+
+        def listed(places: Any) -> str:
+            return ", ".join(self.fitted[i] for i in places)
+
+        if estimate.followed.guided:
+            yield "The model is unstable or drifts, so it was fitted and scored by its predictions one row ahead."
+        if estimate.read_first:
+            yield "The logs fit best with each row's signals read just before its inputs act, so they were taken so."
+        if poor := [name for name, error in errors.items() if error > 0.7 * estimate.spread[name]]:
+            yield f"The model explains little of {', '.join(poor)}. Check the equations, the units and the guesses."
+        if patterned := [name for name in estimate.patterned if errors[name] > 1e-4 * estimate.spread[name]]:
+            yield (
+                f"The errors in {', '.join(patterned)} follow a pattern: the model lacks something, or a disturbance "
+                "acted. The standard errors are widened for that, but cannot cover wrong equations."
+            )
+        for name, error in tested.errors.items() if tested else ():
+            if error > max(2 * errors.get(name, math.inf), 0.01 * estimate.spread[name]):
+                yield f"{name} is much further off in the test. Fit to logs that cover its conditions too."
+        if found.on_bound.any():
+            yield f"At a bound: {listed(np.flatnonzero(found.on_bound))}. Widen --bounds, unless they are physical."
+        if found.idle:
+            yield f"No effect on the logged signals: {listed(found.idle)}. Log a signal or a test in which it acts."
+        for group in found.tangled:
+            if len(group) > 1:
+                yield (
+                    f"The data cannot tell {listed(group)} apart. Fix one by leaving it out of --parameters, or log "
+                    "other signals or conditions."
+                )
+            else:
+                yield f"The data do not determine {listed(group)}. Log a test in which it matters more."
+        if held := [i for i in range(len(self.fitted)) if i not in found.drawn]:
+            yield f"Not drawn in the scenario, and held as fitted: {listed(held)}."
+        if not estimate.converged:
+            yield "The search did not converge. Run fit again on fitted.toml, or give --bounds."
+
+    def _compared(self, logs: Sequence[tuple[str, Log]], followed: Followed | None) -> Iterator[Comparison]:
+        for (label, log), signals in zip(logs, followed.signals if followed else (), strict=True):
+            read = [(j, name) for j, name in enumerate(self.system.signals) if log.seen[:, j].any()]
+            yield Comparison(
+                name=label,
+                test=logs is self.tests,
+                time=log.time.tolist(),
+                inputs=dict(zip(self.system.sources, log.sources.T.tolist(), strict=True)),
+                measured={name: log.readings[:, j].tolist() for j, name in read},
+                predicted={name: signals[:, j].tolist() for j, name in read},
+            )
