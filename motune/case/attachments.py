@@ -11,6 +11,7 @@ from motune.errors import InputError, Mistake, reading
 from motune.files.text import read_text
 
 if TYPE_CHECKING:
+    from motune.case.foreign.linear import Linear
     from motune.files.table.read import Table
     from motune.model.identified import IdentifiedModel
 
@@ -24,6 +25,7 @@ class Attachments:
     allow_python: bool = False
     notices: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)  # as the case names them
+    system: Linear | None = None  # passed from Python, in place of any that the case names
     _loaded: dict[tuple, Any] = field(default_factory=dict)
 
     def _path(self, name: str) -> Path:
@@ -41,16 +43,27 @@ class Attachments:
                 self._loaded[name,] = IdentifiedModel.from_json(read_text(path, limits.DATA_FILE_BYTES).text)
         return self._loaded[name,]
 
-    def python_model(self, reference: str, document: dict[str, Any]) -> dict[str, Any]:
-        """The tables of the model that `file.py:function` builds."""
+    def state_space(self, name: str) -> Linear:
+        from motune.case.foreign.linear import of_arrays
+        from motune.files.matrices import read_arrays
+
+        if ("matrices", name) not in self._loaded:
+            try:
+                self._loaded["matrices", name] = of_arrays(read_arrays(self._path(name)))
+            except InputError as error:
+                raise InputError(Mistake("model.state_space", f"{name}: {error.mistakes[0].message}")) from None
+        return self._loaded["matrices", name]
+
+    def python_model(self, reference: str, document: dict[str, Any]) -> dict[str, Any] | Linear:
+        """What `file.py:function` builds, as `converted` gives it."""
         if ("python", reference) not in self._loaded:
             if not self.allow_python:
                 remedy = "If you trust it, pass --allow-python (in Python, allow_python=True)"
                 raise InputError(Mistake("model.python", f"building this model runs the code in {reference}. {remedy}"))
-            from motune.case.foreign.tables import built_by, tables_of
+            from motune.case.foreign.tables import built_by, converted
 
             file, _, function = reference.rpartition(":")
-            self._loaded["python", reference] = tables_of(built_by(self._path(file), function), document)
+            self._loaded["python", reference] = converted(built_by(self._path(file), function), document)
         return self._loaded["python", reference]
 
     def columns(self, name: str, wanted: list[str]) -> Table:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from motune import limits
 from motune.case import schema
@@ -19,7 +19,7 @@ from motune.case.build.tables import declare_tables
 from motune.case.build.transfer import from_origins
 from motune.case.build.variants import Variant, variant_of
 from motune.case.fingerprint import fingerprint, mixes_moments
-from motune.case.identified import controller_models, identified_tables
+from motune.case.identified import check_step, controller_models, identified_tables
 from motune.case.scope import Scope
 from motune.case.shape import check_shape, plain
 from motune.case.shipped import find_case
@@ -30,6 +30,9 @@ from motune.loop.belief import Learned
 from motune.loop.scenario import Scenario
 from motune.model.model import Model
 from motune.ocp.problem import Problem
+
+if TYPE_CHECKING:
+    from motune.case.foreign.ports import Ports
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,10 +106,14 @@ def read_case(source: str | Path | Mapping[str, Any], *, model: Any = None, allo
             document = read_toml(decoded.text)
         name, files = path.stem, Attachments(path.parent, allow_python, list(decoded.notices))
     if model is not None:
-        from motune.case.foreign.tables import tables_of
+        from motune.case.foreign.tables import converted
 
         with _located(document, label):
-            document = replace(document, content=_merged(tables_of(model, document.content), document.content))
+            found = converted(model, document.content)
+        if isinstance(found, dict):
+            document = replace(document, content=_merged(found, document.content))
+        else:
+            files.system = found
     return _checked(document, name, label, files)
 
 
@@ -133,14 +140,16 @@ def _checked(
     unchanged: Model | None = None,
 ) -> Case:
     with _located(document, label):
-        content = _with_named_model(document.content, files)
+        content, ports = _with_named_model(document.content, files)
         file, mistakes, dropped = check_shape(content)
         lost = [each.key for each in document.mistakes]
         mistakes = [each for each in mistakes if each.key not in lost]
         scope = Scope([*document.mistakes, *mistakes], lost + dropped)
         declare_tables(file, files, scope)
-        model, keys = build_model(file, scope, values)
+        model, keys = build_model(file, scope, values, ports)
         problem, pending = build_problem(file, model, scope)
+        if ports and ports.sample_time > 0 and problem.horizon and not scope.mistakes:
+            check_step("horizon.step", ports.sample_time, problem, scope)
         steady = build_steady(file, problem, scope)
         stated = Scenarios(file, problem, files, scope)
         scenarios = stated.all()
@@ -164,17 +173,28 @@ def _checked(
     return Case(name, file.title or name, label, file, *parts, *prints, variants, notices, document, files)
 
 
-def _with_named_model(content: dict[str, Any], files: Attachments) -> dict[str, Any]:
-    source = content.get("model")
-    if not isinstance(source, dict):
-        return content
-    if "identified" in source and "python" in source:
-        raise InputError(Mistake("model", "names two models. Keep identified or python"))
-    if isinstance(source.get("identified"), str):
-        return _merged(identified_tables(files.identified(source["identified"]), content), content)
-    if isinstance(source.get("python"), str):
-        return _merged(files.python_model(source["python"], content), content)
-    return content
+def _with_named_model(content: dict[str, Any], files: Attachments) -> tuple[dict[str, Any], Ports | None]:
+    source = content["model"] if isinstance(content.get("model"), dict) else {}
+    named = [key for key in ("identified", "python", "state_space") if isinstance(source.get(key), str)]
+    if len(named) > 1:
+        raise InputError(Mistake("model", f"names two models. Keep {named[0]} or {named[1]}"))
+    found: Any = files.system or {}
+    if named == ["identified"]:
+        found = identified_tables(files.identified(source["identified"]), content)
+    elif named == ["python"] and not found:
+        found = files.python_model(source["python"], content)
+    elif named and not found:
+        found = files.state_space(source["state_space"])
+    if isinstance(found, dict):
+        if idle := [key for key in ("inputs", "outputs", "sample_time") if key in source]:
+            raise InputError(
+                Mistake(f"model.{idle[0]}", 'is for a linear system. Add state_space = "FILE", or remove it')
+            )
+        return _merged(found, content), None
+    from motune.case.foreign.ports import connected
+
+    tables, ports = connected(found, content, files.notices)
+    return _merged(tables, content), ports
 
 
 def _merged(base: Any, stated: Any) -> Any:

@@ -15,7 +15,7 @@ from motune.case.heading import heading
 from motune.case.tuned import with_tuning
 from motune.model.analysis import rates_of, start_values, state_matrix
 from motune.model.equations import Equations, flat
-from motune.model.model import Model, column
+from motune.model.model import Model, column, is_helper
 from motune.model.symbolic import numeric_value
 from motune.ocp.failures import NO_REST
 from motune.ocp.problem import Problem
@@ -48,7 +48,7 @@ def examined(case: Case) -> Check:
     return Check(
         **heading(case, problem, {}),
         sizes=sizes,
-        scales={name: each.scale or 1.0 for name, each in model.by_name.items()},
+        scales={name: each.scale or 1.0 for name, each in model.by_name.items() if not is_helper(name)},
         findings=tuple(Finding(topic=topic, level=level, text=text) for topic, level, text in findings),
         notices=case.notices,
         **answers,

@@ -41,7 +41,7 @@ def controller_models(
     found: dict[str | None, Learned] = {}
     if file.model and file.model.identified:
         found[None] = _learned(files.identified(file.model.identified), problem.model)
-        _check_step("horizon.step", files.identified(file.model.identified), problem, scope)
+        check_step("horizon.step", files.identified(file.model.identified).step, problem, scope)
     for scenario in scenarios.values():
         name = scenario.controller.model
         key = "controller.model" if name == file.controller.model else f"scenarios.{scenario.name}.controller.model"
@@ -51,7 +51,7 @@ def controller_models(
             except InputError as error:
                 scope.fail(key, str(error))
                 continue
-            _check_step(key, identified, problem, scope)
+            check_step(key, identified.step, problem, scope)
             if model := _in_place_of(problem, identified, key, scope):
                 found[name] = _learned(identified, model)
     return found
@@ -61,11 +61,9 @@ def _learned(identified: IdentifiedModel, model: Model) -> Learned:
     return Learned(model, tuple(each.name for each in identified.outputs), identified.lags(), identified.ranges())
 
 
-def _check_step(key: str, identified: IdentifiedModel, problem: Problem, scope: Scope) -> None:
-    if problem.horizon and not math.isclose(problem.step, identified.step, rel_tol=1e-6):
-        scope.fail(
-            key, f"the model was identified with a step of {identified.step:g}, not {problem.step:g}. Make them equal"
-        )
+def check_step(key: str, step: float, problem: Problem, scope: Scope) -> None:
+    if problem.horizon and not math.isclose(problem.step, step, rel_tol=1e-6):
+        scope.fail(key, f"the model is sampled with a step of {step:g}, not {problem.step:g}. Make them equal")
 
 
 def _in_place_of(problem: Problem, identified: IdentifiedModel, key: str, scope: Scope) -> Model | None:

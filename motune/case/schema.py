@@ -307,7 +307,15 @@ class ModelSource(Table):
     identified: str | None = None
     """A file written by `motune identify`."""
     python: str | None = None
-    """file.py:function, which returns a CasADi function or a do-mpc model. Needs --allow-python."""
+    """file.py:function, which returns a CasADi function, a do-mpc model or a linear system. Needs --allow-code."""
+    state_space: str | None = None
+    """A .mat or .npz file with A, B, C, D and the sample time Ts."""
+    inputs: list[str] | None = None
+    """A linear system's inputs, in its order: inputs, parameters or definitions. By default, those in [inputs]."""
+    outputs: list[str] | None = None
+    """Names for a linear system's outputs, in its order."""
+    sample_time: Size | None = None
+    """Of matrices that come with none; 0 for continuous time."""
 
 
 class Setting(Table):

@@ -6,9 +6,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import CycleError
+from typing import TYPE_CHECKING
 
 from motune import limits
 from motune.case import schema
+from motune.case.build.state_space import with_state_space
 from motune.case.build.transfer import with_transfers
 from motune.case.forms import TIME
 from motune.case.scope import Entry, Scope
@@ -17,9 +19,12 @@ from motune.model.expression import ZERO, Expression, minus, names_in
 from motune.model.model import Model, Variable, evaluation_order
 from motune.model.symbolic import numeric_value
 
+if TYPE_CHECKING:
+    from motune.case.foreign.ports import Ports
+
 
 def build_model(
-    file: schema.CaseFile, scope: Scope, values: Mapping[str, float] | None = None
+    file: schema.CaseFile, scope: Scope, values: Mapping[str, float] | None = None, ports: Ports | None = None
 ) -> tuple[Model, dict[str, str]]:
     """The model, and the key under which each definition and equation was written. `values` replace parameters."""
     scope.context.constants = {name: value for name, value in file.parameters.items() if isinstance(value, float)}
@@ -46,6 +51,7 @@ def build_model(
     units = {each.name: each.value.unit for each in declared["definitions"] if each.value.unit}
     groups = states, algebraics, inputs, variables
     model = Model(parameters, *groups, definitions, dynamics, equations, bool(file.updates), units)
+    model = with_state_space(model, ports) if ports and ports.system.matrices else model
     model = with_transfers(model, declared["transfer"], file, scope)
     return replace(model, definitions=_without_circles(dict(model.definitions), keys, scope)), keys
 

@@ -31,8 +31,7 @@ class Scenarios:
         self.estimator = EstimatorSettings().overridden(self._estimator("estimator", file.estimator))
         self._sensors = self._measurements("measurements", file.measurements)
         if problem.model.outputs and not file.measurements:
-            states = scope.of_kinds("states")
-            self._sensors = dict.fromkeys([*states, *problem.model.outputs], Sensor())
+            self._sensors = dict.fromkeys(problem.model.outputs, Sensor())
         self._required = self._requirements("requirements", file.requirements)
 
     @property

@@ -26,7 +26,7 @@ from motune.model.expression import (
     total,
     with_children,
 )
-from motune.model.model import ORIGIN, Model, Variable, inner_state
+from motune.model.model import ORIGIN, Model, Variable, inner_state, names
 from motune.model.parser import parse
 from motune.model.polynomial import Samples, number
 from motune.model.realisation import Realisation, written
@@ -101,7 +101,7 @@ class _Transfers:
             definitions={**definitions, **model.definitions},
             definition_units=units,
             discrete=bool(self.discrete),
-            outputs=(*model.outputs, *rows),
+            outputs=(*(model.outputs or names(model.states)), *rows),
         )
 
     def _row(self, output: Entry) -> list[tuple[Entry, Term]]:

@@ -32,7 +32,7 @@ class Declared:
             for kind in (*naming, "derivatives", "updates")
         }
         scope = Scope([], [])
-        scope.context.constants = {
+        self.constants = scope.context.constants = {
             name: value
             for name, value in tables["parameters"].items()
             if isinstance(value, int | float) and abs(value) < 1e300

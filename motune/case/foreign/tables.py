@@ -13,12 +13,22 @@ from typing import Any
 import casadi as ca
 
 from motune.case.foreign.graph import written_out
+from motune.case.foreign.linear import Linear, of_object
 from motune.case.foreign.sources import Declared, System, of_do_mpc, of_function, refusal
 from motune.errors import InputError, Mistake, suggest
 from motune.model.parser import element_name
 
 
-def tables_of(model: Any, document: Mapping[str, Any]) -> dict[str, Any]:
+def converted(model: Any, document: Mapping[str, Any]) -> dict[str, Any] | Linear:
+    """A linear system stays one, and any other model becomes tables."""
+    try:
+        system = of_object(model)
+    except InputError as error:
+        raise refusal(str(error)) from None
+    return system or _tables_of(model, document)
+
+
+def _tables_of(model: Any, document: Mapping[str, Any]) -> dict[str, Any]:
     """The model's equations, in the names that `document` declares with their values and bounds."""
     declared = Declared(document)
     if isinstance(model, ca.Function):
@@ -26,8 +36,9 @@ def tables_of(model: Any, document: Mapping[str, Any]) -> dict[str, Any]:
     elif any(kind.__module__.startswith("do_mpc.model") for kind in type(model).__mro__):
         system = of_do_mpc(model, declared)
     else:
+        kinds = "a casadi.Function or a do_mpc.model.Model, or a linear system of python-control or SciPy"
         remedy = "Pass its .model" if hasattr(model, "model") else "Pass one of these"
-        raise refusal(f"must be a casadi.Function or a do_mpc.model.Model, not {type(model).__name__}. {remedy}")
+        raise refusal(f"must be {kinds}, not {type(model).__name__}. {remedy}")
     _refuse_second_equations(system, declared)
     rows = [*system.dynamics.values(), *system.residuals.values(), *system.outputs.values()]
     taken = {*system.symbols, *system.outputs, *declared.everything}
