@@ -14,9 +14,7 @@ def _case(states: dict, inputs: dict, rates: dict, error: str, step: float, inte
     """The integral of `error`, against the moves of the inputs."""
     return {
         "states": states,
-        "inputs": {
-            name: dict(zip(("initial", "min", "max", "scale"), each, strict=False)) for name, each in inputs.items()
-        },
+        "inputs": {name: dict(zip(("initial", "min", "max"), each, strict=True)) for name, each in inputs.items()},
         more.pop("kind", "derivatives"): rates,
         "horizon": {"step": step, "intervals": intervals, "elements": 1},
         "objectives": {"error": {"integral": error}, "moves": {"moves": list(inputs)}},
@@ -60,14 +58,14 @@ def column(n: int) -> Case:
 
 
 def masses(n: int) -> Case:
-    """A chain on stiffening springs, whose two ends are moved. It states its scales."""
+    """A chain on stiffening springs, whose two ends are moved."""
     p, v = _names("p", n // 2), _names("v", n // 2)
     line, rates = ["left", *p, "right"], dict(zip(p, v, strict=True))
     for a, b, c, speed in zip(line, p, line[2:], v, strict=False):
         springs = f"{a} - 2 * {b} + {c} + ({a} - {b})^3 + ({c} - {b})^3"
         rates[speed] = f"{0.01 * n**2} * ({springs}) - 0.5 * {speed}"
-    ends = {"left": (0, -1, 1, 1), "right": (0, -1, 1, 1)}
-    return _case(_each(p, scale=1) | _each(v, min=-0.4, max=0.4), ends, rates, _mean_square(p, 0.5), 0.25)
+    ends = {"left": (0, -1, 1), "right": (0, -1, 1)}
+    return _case(_each(p) | _each(v, min=-0.4, max=0.4), ends, rates, _mean_square(p, 0.5), 0.25)
 
 
 def dense(n: int) -> Case:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 
 import casadi as ca
 import numpy as np
@@ -17,6 +18,7 @@ from motune.model.expression import Name
 from motune.model.model import Model, column, spoken
 
 _PLAUSIBLE = 100.0  # times what is known of a variable, or times 1 if nothing is
+_MISLED = 100.0  # the factor by which a size must differ from the linear response to be corrected
 
 
 def with_scales(model: Model, setpoints: Mapping[str, float], step: float, duration: float) -> Model:
@@ -70,8 +72,9 @@ class _Drive:
         self.equations, self.start, model = equations, start, equations.model
         rates = (equations.f - equations.symbols[0]) / step if model.discrete else equations.f
         rows = ca.vertcat(rates, equations.g)
-        value, jacobian = self._slopes(rows)
-        self.count = len(value)
+        self._rates, self._jacobian = self._slopes(rows)
+        value, jacobian, self.count = np.abs(self._rates), np.abs(self._jacobian), len(self._rates)
+        self._pace = (np.arange(self.count) < len(model.states)) / duration
         own = np.diag(jacobian).copy()
         jacobian[np.diag_indices(self.count)] = 0
         # A state integrates its drive until its own decay stops it; a tenth of the horizon keeps chains modest.
@@ -82,9 +85,7 @@ class _Drive:
     def _slopes(self, rows: ca.SX) -> tuple[np.ndarray, np.ndarray]:
         slopes = ca.jacobian(rows, ca.vertcat(*self.equations.symbols[:4]))
         value, jacobian = self.equations.function(rows, slopes)(*self.start)
-        return np.abs(np.nan_to_num(flat(value), posinf=0, neginf=0)), np.abs(
-            np.nan_to_num(jacobian.full(), posinf=0, neginf=0)
-        )
+        return np.nan_to_num(flat(value), posinf=0, neginf=0), np.nan_to_num(jacobian.full(), posinf=0, neginf=0)
 
     def reached(self, sizes: np.ndarray, fixed: np.ndarray, *, drifting: bool = True) -> np.ndarray:
         """Give variables that start at or near zero the size that the others can drive them to."""
@@ -95,14 +96,35 @@ class _Drive:
                 break
             sizes[: self.count][new] = reach[new]
             unsized &= ~new
+        driven = np.flatnonzero(~unsized & ~fixed[: self.count])
+        with suppress(np.linalg.LinAlgError):
+            sizes[driven] = self._corrected(sizes, driven, drifting)
         return sizes
+
+    def _corrected(self, sizes: np.ndarray, driven: np.ndarray, drifting: bool) -> np.ndarray:
+        """Handed from neighbour to neighbour, a size halves in each cell of a rod and multiplies along a chain of
+        springs. The linear response knows that the neighbours act back."""
+        found, rows = sizes[driven], self._jacobian[driven]
+        sources = np.column_stack([np.delete(rows * sizes, driven, axis=1), self._rates[driven] * drifting])
+        # Uneven leaks keep parallel paths from cancelling, and of two responses at most one is near a pole.
+        leaks = self._pace[driven] * (1 + np.outer([0.618, 0.414], 1 + np.arange(len(driven))) % 1)
+
+        def response(speed: float) -> np.ndarray:
+            moved = (np.linalg.solve(np.diag(speed * each) - rows[:, driven], sources) for each in leaks)
+            return np.min([np.abs(each).sum(axis=1) for each in moved], axis=0)
+
+        soon, later, at_last = map(response, (10, 1, 0.1))
+        most = np.max([soon, later, at_last], axis=0)
+        if (_MISLED * found < soon).any():
+            found = np.where(found < soon, np.maximum(soon, later), found)
+        return np.where(most > 0, np.minimum(found, most), found) if (found > _MISLED * most)[most > 0].any() else found
 
     def needed(self, position: int, known: np.ndarray, setpoints: Mapping[str, float]) -> float:
         """The least size at which this input moves something by its known size; 0 if it moves nothing known."""
         unit = np.eye(1, len(known), position)[0]
         moved = self.reached(unit, unit > 0, drifting=False)
         outputs = [name for name in setpoints if name in self.equations.model.definitions]
-        values, slopes = self._slopes(self.equations.vector(map(Name, outputs)))
+        values, slopes = map(np.abs, self._slopes(self.equations.vector(map(Name, outputs))))
         sizes = np.append(known[: self.count], np.maximum(values, np.abs([setpoints[name] for name in outputs])))
         effects = np.append(moved[: self.count], slopes @ moved)
         usable = (sizes > 0) & (effects > 0)
