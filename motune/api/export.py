@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from motune.api.shared.exported import written
+from motune.case.experiments import chosen_scenarios
+
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +12,7 @@ from typing import Any
 
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike
-from motune.api.shared.stored import Folder, chosen_tunings, noting_outdated, output_folder, stored, usable_front
+from motune.api.shared.stored import Folder, exported_tuning, noting_outdated, output_folder, stored, usable_front
 from motune.case.case import Case
 from motune.errors import InputError, Mistake, one_of
 from motune.exporters.summary import exported
@@ -24,6 +27,7 @@ def export(
     *,
     to: str,
     weights: Any = None,
+    scenario: str | None = None,
     front: Front | None = None,
     out: Folder = None,
     weights_only: bool = False,
@@ -33,21 +37,21 @@ def export(
     `weights` is one set, or what `pick` returned; without it the tuning stored in `out` is used, or else
     `[controller] weights`. The files are in `contents`, and are written only if `out` is given. A feature that the
     target cannot express raises InputError; `weights_only` makes no files, and so still gives the target's weights.
+    With `scenario`, the export is that scenario's own controller, in a subfolder.
     """
     target = one_of("--to", to, list(EXPORTS))
     case, folder = load(case), output_folder(out)
     case = noting_outdated(case, front, folder)
     case.require_transition()
-    if not case.problem.objectives:
+    chosen_scenarios(case, [scenario] if scenario else [])
+    if not case.problem.objectives and not (EXPORTS[target].loop and case.problem.horizon and not weights_only):
         raise InputError(Mistake("objectives", "there are none to weigh. Add two or more", file=case.source))
     front = usable_front(case, front, folder)
-    tuning, *others = chosen_tunings(case, weights, front, folder, case.file.controller.weights)
-    if others:
-        raise InputError(Mistake("--weights", "an export holds one tuning. Give one set of weights"))
-    summary = exported(case, tuning, target, weights_only)
+    tuning = exported_tuning(case, weights, front, folder, scenario)
+    summary = exported(case, tuning, target, weights_only, scenario)
     summary = summary.model_copy(update={"notices": (*summary.notices, *_left_behind(case, tuning, folder))})
     return (
-        summary.model_copy(update={"files": _written(folder, summary.contents)})
+        summary.model_copy(update={"files": written(folder, summary.contents, scenario)})
         if folder and not weights_only
         else summary
     )
@@ -66,16 +70,3 @@ def _left_behind(case: Case, tuning: Tuning, folder: Path | None) -> list[str]:
         f"This export has the case's own settings, and leaves behind those of the picked point {picked.point}: "
         f"{settings}. Leave out --weights to export that point, or write its settings into the case."
     ]
-
-
-def _written(folder: Path, contents: Mapping[str, str]) -> tuple[Path, ...]:
-    """Names such as controller.py are common, and `out` may be the user's own project."""
-    for path in (folder / name for name in contents):
-        try:
-            foreign = MARK.encode() not in path.read_bytes()
-        except OSError:
-            foreign = path.exists()
-        if foreign:
-            message = "exists, and is not an export of motune. Move it, or choose another folder with --out"
-            raise InputError(Mistake("", message, file=str(path)))
-    return publish(folder, contents)

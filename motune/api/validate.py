@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from motune.api.shared.exported import Trial, provable
+from motune.api.shared.stored import exported_tuning
+
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -38,6 +41,7 @@ def validate(
     first_seed: int = 0,
     reference: str | None = None,
     margins: bool = False,
+    exported: str | None = None,
     front: Front | None = None,
     out: Folder = None,
     plots: bool = True,
@@ -51,7 +55,8 @@ def validate(
     `weights` is one set, a list of sets, or what `pick` returned; without it the tuning stored in `out` is used, or
     else `[controller] weights`. `all_points` runs every verified point of the front. Runs are compared with the first
     candidate's, in the scenario `reference` if one is named. Runs already saved in `out` are reused unless `fresh`.
-    `margins` adds each input's gain and delay margins to each run.
+    `margins` adds each input's gain and delay margins to each run. `exported` names a target whose files, those in
+    `out` if it has them, run beside the built-in controller; the result's `exported` says how far they differ.
     """
     case, folder = load(case), output_folder(out)
     case = noting_outdated(case, front, folder)
@@ -64,14 +69,22 @@ def validate(
     )
     first_seed = whole_number("--first-seed", first_seed, 0, 2**31)
     drawn = range(first_seed, first_seed + whole_number("--seeds", seeds, 1, limits.RUNS))
+    if exported and (all_points or kinds or reference):
+        raise InputError(Mistake("--exported", "runs one controller. Leave out --all, --controller and --reference"))
+    target = exported and provable(exported)
     with Workers(jobs, scheduler) as workers:
         made: tuple[Path, ...] = ()
         if all_points:
             front, made = needed_front(case, front, folder, plots, progress)
         front = usable_front(case, front, folder)
         tunings = _tunings(case, names, weights, front if all_points else None, front, folder)
-        study = Study(case, tunings, kinds, drawn, reference, all_points, margins)
-        result = study.carried_out(Runner(workers, Archive(folder, "runs", fresh=fresh), progress))
+        runner = Runner(workers, Archive(folder, "runs", fresh=fresh), progress)
+        if target:
+            trial = Trial(case, target, exported_tuning(case, weights, front, folder), folder)
+            result = trial.carried_out({name: each[0] for name, each in tunings.items()}, drawn, margins, runner)
+            made = tuple(trial.files)
+        else:
+            result = Study(case, tunings, kinds, drawn, reference, all_points, margins).carried_out(runner)
     return save_validation(result, front, folder, plots, progress).with_files(made) if folder else result
 
 

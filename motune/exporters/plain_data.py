@@ -47,9 +47,7 @@ class _Writer:
         if isinstance(value, Mapping):
             entries = (f"{self.written(key, inner)}: {self.written(each, inner)}" for key, each in value.items())
             return _enclosed("{", entries, "}", depth)
-        opening, closing = {list: ("[", "]"), tuple: ("(", ",)" if value else ")"), frozenset: ("frozenset([", "])")}[
-            type(value)
-        ]
+        opening, closing = {"list": "[]", "tuple": ("(", ",)" if value else ")")}[type(value).__name__]
         return _enclosed(opening, (self.written(each, inner) for each in value), closing, depth)
 
     def _named(self, kind: type) -> str:

@@ -2,6 +2,13 @@
 
 from __future__ import annotations
 
+from motune.errors import Mistake
+from motune.exporters.deployed import Deployed, deployed
+from motune.exporters.python_loop import feedback_values
+from motune.case.experiments import checked
+from motune.loop.feedback import Feedback
+from motune.loop.assemble import Experiment
+
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -25,21 +32,45 @@ from motune.results.front import Tuning
 _SAME_POINT = 0.01  # as a share of the weighted cost
 
 
-def exported(case: Case, tuning: Tuning, name: str, weights_only: bool) -> Export:
-    """Raises InputError for a feature that the target cannot express."""
+def exported(
+    case: Case, tuning: Tuning, name: str, weights_only: bool = False, scenario: str | None = None, whole: bool = False
+) -> Export:
+    """Raises InputError for a feature that the target cannot express; with `whole`, also if only its loop cannot."""
     tuned, target = with_tuning(case, tuning), EXPORTS[name]
+    if scenario and (weights_only or not target.loop):
+        raise InputError(Mistake("--scenario", "needs an export of the whole loop. Use --to casadi, or leave it out"))
     problem, settings = _controlled(tuned), tuned.case.file.controller
-    makes_controller = bool(target.language) and not weights_only
-    if makes_controller and (refused := refusals(name, target, problem, settings)):
-        with case.located():
+    makes_controller = bool(target.language or target.loop) and not weights_only
+    refused = refusals(name, target, problem, settings) if makes_controller else []
+    plain = bool(target.language) and makes_controller and not refused and not scenario  # one problem, from the states
+    notices, loop = [*case.notices, *tuning.notices], None
+    with case.located():
+        if makes_controller and target.loop and problem.horizon:
+            try:
+                loop = _loop(case, tuned, name, scenario)
+            except (InputError, SolveError) as error:
+                if whole or not plain:
+                    raise
+                notices.append(f"There is no make_feedback() in this export. {error}")
+        elif refused:
             raise InputError(*refused)
+    notices += loop.notices if loop else ()
+    if plain or not loop:
+        notices += _notices(tuned, problem, bool(loop))
+    elif tuning.variables:
+        notices.append(_fixed_design(tuning))
 
-    notices = [*case.notices, *tuning.notices, *_notices(tuned, problem)]
     landing = node_sum = None
-    if problem.horizon and problem.model.inputs:
+    failed = not problem.horizon and tuning.values is None
+    if loop and not plain:
+        problem = controller_problem(loop.design.controlled, loop.design.scenario.controller)
+        if failed := bool(failure := _first_failure(loop.design)):
+            notices.append(f"The controller's problem could not be solved from the start: {failure}.")
+    elif problem.horizon and problem.model.inputs:
         own = _is_the_fronts(tuned, problem) and not tuning.settings
         landing = Landing(problem, tuning.weights, tuning.trajectory or None if own else None)
         node_sum = _measured(landing, target, tuning.values if own else None, notices)
+        failed = not landing.solution.converged
     summary = Export(
         **heading(case, problem, {"weights_only": weights_only}, tuning.operating_point),
         target=name,
@@ -51,14 +82,30 @@ def exported(case: Case, tuning: Tuning, name: str, weights_only: bool) -> Expor
         convention=target.convention.explanation(problem),
         target_weights=target.convention.weights(problem, weighted_terms(problem, tuning.weights)),
         node_sum=node_sum,
-        failed=not landing.solution.converged if landing else tuning.values is None,
+        failed=failed,
         notices=tuple(notices),
     )
     if weights_only:
         return summary
-    if landing and makes_controller:
-        return _with_controller(summary, target, landing, case)
-    return summary.model_copy(update={"contents": target.table(summary)})
+    if landing and plain:
+        return _with_controller(summary, target, landing, case, loop)
+    contents = target.loop.files(summary, loop.design) if loop else target.table(summary)
+    return summary.model_copy(update={"contents": contents})
+
+
+def _loop(case: Case, tuned: Tuned, name: str, scenario: str | None) -> Deployed:
+    found = deployed(case, tuned, scenario)
+    checked(case, [found.design])
+    if lacking := list(EXPORTS[name].loop.lacks(found.design)):
+        message = "the {} export cannot hold {}. Use --to casadi, which can, or use --weights-only"
+        raise InputError(*(Mistake(key, message.format(name, what)) for key, what in lacking))
+    return found
+
+
+def _first_failure(design: Experiment) -> str | None:
+    feedback = Feedback(design, design.phases()[0])
+    feedback.observe(np.full(len(feedback.assembly.belief.sensors), np.nan))
+    return feedback.decide({}, {}).failure
 
 
 def _controlled(tuned: Tuned) -> Problem:
@@ -78,36 +125,44 @@ def _is_the_fronts(tuned: Tuned, problem: Problem) -> bool:
     return (own.intervals, own.moves_at) == (fronts.intervals, fronts.moves_at) and not tuned.case.file.controller.model
 
 
-def _notices(tuned: Tuned, problem: Problem) -> Iterator[str]:
+def _notices(tuned: Tuned, problem: Problem, has_loop: bool) -> Iterator[str]:
     if not problem.horizon:
         return
-    settings = tuned.case.file.controller
-    identified = settings.model or None in tuned.case.learned
-    scenarios = tuned.case.scenarios.values()
-    if told := list(dict.fromkeys(name for each in scenarios for name in (*each.measured, *each.preview))):
+    if left_out := list(_left_out(tuned, problem)):
+        listed = "; ".join(left_out)
         yield (
-            f"Scenarios tell the controller of changes in {', '.join(told)}, "
-            "but the export holds them at the case's values. "
-            "It will not do what those runs showed until you feed them in."
+            f"make_controller() leaves out {listed}. make_feedback() is the controller that was tested."
+            if has_loop
+            else f"The export leaves out {listed}. To deploy the controller that was tested, use --to casadi."
         )
-    if identified or any(
-        each.estimator.kind != "none" and (each.estimator.stated() or each.measurements) for each in scenarios
-    ):
-        yield "The case's estimator is not part of the export: the controller must be given the whole state."
-    if identified:
+    if tuned.case.file.controller.model or None in tuned.case.learned:
         states = ", ".join(names(problem.model.states))
         yield f"The controller predicts with the identified model. Its state is {states}."
     if not _is_the_fronts(tuned, problem):
         yield "[controller] sets another model or horizon than the front's, so the picked point's values need not hold."
     if tuned.tuning.variables:
-        fixed = ", ".join(f"{name} = {value:.6g}" for name, value in tuned.tuning.variables.items())
-        yield f"The design is fixed at the tuning's own: {fixed}."
+        yield _fixed_design(tuned.tuning)
+
+
+def _fixed_design(tuning: Tuning) -> str:
+    fixed = ", ".join(f"{name} = {value:.6g}" for name, value in tuning.variables.items())
+    return f"The design is fixed at the tuning's own: {fixed}."
+
+
+def _left_out(tuned: Tuned, problem: Problem) -> Iterator[str]:
+    """What one problem, solved from the states, lacks of the case's controller."""
+    settings, scenarios = tuned.case.file.controller, tuned.case.scenarios.values()
+    if told := list(dict.fromkeys(name for each in scenarios for name in (*each.measured, *each.preview))):
+        yield f"the changes in {', '.join(told)} of which scenarios tell the controller"
+    if settings.model or None in tuned.case.learned or any(
+        each.estimator.kind != "none" and (each.estimator.stated() or each.measurements) for each in scenarios
+    ):
+        yield "the estimator, so it must be given the whole state"
     if settings.kind == "rti":
-        yield "The export solves each sample to convergence, where the case's controller takes one real-time iteration."
+        yield "the real-time iteration, and solves each sample to convergence"
     if settings.starts > 1:
-        yield "controller.starts is not part of the export, which tries a second start only after a failed solve."
-    if beyond := [what for _, what in beyond_one_problem(problem, settings)]:
-        yield f"Weights do not carry the rest of the case's controller: {', '.join(dict.fromkeys(beyond))}."
+        yield "controller.starts, and tries a second start only after a failed solve"
+    yield from dict.fromkeys(what for _, what in beyond_one_problem(problem, settings))
 
 
 def _measured(landing: Landing, target: Target, promised: Sequence[float] | None, notices: list[str]) -> NodeSum | None:
@@ -126,7 +181,7 @@ def _measured(landing: Landing, target: Target, promised: Sequence[float] | None
         return None
 
 
-def _with_controller(summary: Export, target: Target, landing: Landing, case: Case) -> Export:
+def _with_controller(summary: Export, target: Target, landing: Landing, case: Case, loop: Deployed | None) -> Export:
     blueprint = Blueprint(summary, landing)
     notices = [*summary.notices, *target.notices(blueprint)]
     if target.at_nodes_only(blueprint) and blueprint.held_between_nodes:
@@ -135,5 +190,6 @@ def _with_controller(summary: Export, target: Target, landing: Landing, case: Ca
             "the samples too. Where one is active, the plans can differ."
         )
     blueprint.summary = summary = summary.model_copy(update={"notices": tuple(notices)})
+    whole = feedback_values(loop.design) if loop else None
     with case.located():
-        return summary.model_copy(update={"contents": controller_files(target, blueprint)})
+        return summary.model_copy(update={"contents": controller_files(target, blueprint, whole)})

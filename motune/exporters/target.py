@@ -2,6 +2,13 @@
 
 from __future__ import annotations
 
+from pprint import pformat
+
+from pathlib import Path
+from typing import Any
+from motune.loop.assemble import Experiment
+from motune.results.export import MARK
+
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -22,7 +29,20 @@ _WEIGHTS_ONLY = "or use --weights-only"
 
 
 @dataclass(frozen=True)
+class Loop:
+    """How a target holds the whole controller, from readings to inputs. A design is what `deployed` gives."""
+
+    names: tuple[str, ...]  # of the files that it takes to run it; the main one first
+    load: Callable[[Path], Callable[[], Any]]  # from a folder with them to a function such as `make_feedback`
+    files: Callable[[Export, Experiment], Mapping[str, Any]]  # unless the target's templates hold the loop too
+    lacks: Callable[[Experiment], Iterable[tuple[str, str]]] = lambda _: ()  # the key, and what it cannot hold
+    takes: tuple[str, ...] = ("preview", "applied", "stuck")  # of the optional arguments of `Control`
+    mark: str = MARK  # in the main file, and in no other target's file of that name
+
+
+@dataclass(frozen=True)
 class Target:
+    loop: Loop | None = None
     convention: Convention = PLAIN
     language: Language | None = None  # None: a file of weights, which holds no controller
     templates: Mapping[str, str] = field(default_factory=dict)  # by the name of the file; the main one first
@@ -56,7 +76,7 @@ def refusals(name: str, target: Target, problem: Problem, settings: ControllerSe
         return [Mistake("states", "a static case has no controller to export. Use --to json or --to csv")]
     if not problem.model.inputs:
         return [Mistake("inputs", "a case with no inputs has no controller to export. Use --to json or --to csv")]
-    found = [(key, what, "Remove it") for key, what in beyond_one_problem(problem, settings)]
+    found = [(key, what, "Use --to casadi, which can") for key, what in beyond_one_problem(problem, settings)]
     found += target.lacks(problem, settings)
     return [
         Mistake(key, f"the {name} export cannot express {what}. {remedy}, {_WEIGHTS_ONLY}")
@@ -64,10 +84,30 @@ def refusals(name: str, target: Target, problem: Problem, settings: ControllerSe
     ]
 
 
-def controller_files(target: Target, blueprint: Blueprint) -> dict[str, str]:
-    """Raises InputError if the model uses a function that the target's language lacks."""
+def environment() -> Any:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
+    made = Environment(
+        loader=PackageLoader("motune.exporters"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    made.filters |= {
+        "number": repr,
+        "literal": repr,
+        "comment": _comment,
+        "folded": _folded,
+        "listed": lambda value: pformat(value, width=70, compact=True, sort_dicts=False).replace("\n ", "\n    "),
+        "c_comment": languages.c_comment,
+        "c_string": languages.c_string,
+    }
+    return made
+
+
+def controller_files(target: Target, blueprint: Blueprint, whole: Mapping[str, Any] | None = None) -> dict[str, str]:
+    """Raises InputError if the model uses a function that the target's language lacks."""
     assert target.language
     model, problem = blueprint.model, blueprint.problem
     source, results = Source(model, target.language, blueprint.free), target.results(blueprint)
@@ -75,22 +115,10 @@ def controller_files(target: Target, blueprint: Blueprint) -> dict[str, str]:
     for number, slack in enumerate(blueprint.slacks):
         source.names[slack.name] = f"corner({number}, {', '.join(map(source, slack.sides))})"
         needed |= model.depends_on(slack.exact)
-    environment = Environment(
-        loader=PackageLoader("motune.exporters"),
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters |= {
-        "number": target.language.number,
-        "literal": repr,
-        "comment": _comment,
-        "folded": _folded,
-        "c_comment": languages.c_comment,
-        "c_string": languages.c_string,
-    }
-    environment.globals |= {
+    made = environment()
+    made.filters["number"] = target.language.number
+    made.globals |= {
+        "whole": whole,
         "b": blueprint,
         "summary": blueprint.summary,
         "horizon": problem.timing,
@@ -115,7 +143,7 @@ def controller_files(target: Target, blueprint: Blueprint) -> dict[str, str]:
                 for name in source.lacking
             )
         )
-    return {name: environment.get_template(f"{path}.j2").render() for name, path in target.templates.items()}
+    return {name: made.get_template(f"{path}.j2").render() for name, path in target.templates.items()}
 
 
 def _comment(text: str, lead: str) -> str:

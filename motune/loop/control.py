@@ -30,9 +30,11 @@ class Control:
         design: Experiment,
         weights: Numbers,
         initial: Mapping[str, float] | None = None,
+        values: Mapping[str, float] | None = None,
         adopt: Callable[[Controller], None] = lambda _: None,
     ) -> None:
-        """`design` is started. `adopt` is given each controller before it runs, so that another tool can plan for it."""
+        """`design` is started. `values` are the first set points and measured parameters. `adopt` is given each
+        controller before it runs, so that another tool can plan for it."""
         self._objectives, self._adopt, self._built = design.controlled.objective_names, adopt, dict[str, Any]()
         design = replace(_starting_at(design, initial) if initial else design, weights=self._weights(weights))
         self._phases = {each.first: each for each in design.phases()}
@@ -40,6 +42,7 @@ class Control:
             self._feedback = Feedback(design, self._phases.pop(0))
         self._adopted: Controller | None = None
         self._ahead: dict[str, np.ndarray] = {}  # what is left of the sequences given
+        self._tell(values or {})
         self._in_force: np.ndarray | None = None  # since the last call
         self._command = self._feedback.acting
         self.inputs = names(design.controlled.model.inputs)
@@ -77,14 +80,13 @@ class Control:
             self._next_sample(acted, tuning)
             feedback = self._feedback
             self._ahead = {n: each[1:] for n, each in self._ahead.items() if len(each) > 1 and n not in given | told}
-            for name, each in (self._ahead | given | told).items():
-                (feedback.setpoints if name in feedback.setpoints else feedback.parameters)[name] = float(each[0])
+            self._tell({name: each[0] for name, each in (self._ahead | given | told).items()})
             self._ahead |= ahead
             if feedback.delayed:
                 feedback.acting = _with(self._command, held)
             estimate = feedback.observe(y)
             decision = feedback.decide(self._ahead | known, held)
-        self._command = decision.u
+        self._command, self._extended = decision.u, estimate.extended
         self._in_force = feedback.acting if feedback.delayed else _with(decision.u, held)
         estimated = zip(feedback.assembly.belief.names, estimate.extended.tolist(), strict=True)
         self.estimate = {name: value for name, value in estimated if not is_helper(name)}
@@ -94,12 +96,28 @@ class Control:
             logging.getLogger("mpc").warning("Sample %d has no new plan: %s", feedback.sample, self.failure)
         return decision.u.copy()
 
+    def expected(self) -> np.ndarray:
+        """The readings that the model expects at the next call."""
+        feedback, belief = self._feedback, self._feedback.assembly.belief
+        if self._in_force is None:
+            known = belief.equations.nominal[: len(belief.known)]
+            return belief.observe(feedback.assembly.first_guess(), feedback.acting, known)[0]
+        following = belief.predict(self._extended, self._in_force, feedback.present)
+        return belief.observe(following, self._command, feedback.present)[0]
+
+    def _tell(self, values: Mapping[str, float]) -> None:
+        feedback = self._feedback
+        for name, value in values.items():
+            (feedback.setpoints if name in feedback.setpoints else feedback.parameters)[name] = float(value)
+
     def _next_sample(self, applied: np.ndarray | None, weights: tuple[float, ...]) -> None:
         feedback = self._feedback
         if self._in_force is not None:
             feedback.advance(self._in_force if applied is None else applied)
         elif applied is not None:
+            told = feedback.setpoints | feedback.parameters
             self._feedback = feedback = Feedback(feedback.experiment, feedback.assembly.phase, applied)
+            self._tell(told)
             self._command = applied
         if feedback.sample in self._phases:
             feedback.enter(replace(self._phases[feedback.sample], weights=weights))

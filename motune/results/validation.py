@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from motune.results.proof import Proof
+
 import csv
 import io
 from collections.abc import Iterable, Iterator
@@ -104,6 +106,7 @@ class Validation(Result):
     meeting_requirements: tuple[str, ...] | None = None  # in every scenario; None if the case states none
     summaries: tuple[Summary, ...]
     runs: tuple[Run, ...]
+    exported: Proof | None = None
     resumed: int = Field(default=0, exclude=True)  # runs taken from an earlier start of the same command
     folder: Path | None = Field(default=None, exclude=True)
 
@@ -113,8 +116,8 @@ class Validation(Result):
 
     @property
     def failed(self) -> bool:
-        """Whether a solve failed or a run was cut short. A poor verdict alone is a result, not a failure."""
-        return any(run.failed_steps or run.objectives is None for run in self.runs)
+        """Whether a solve failed, a run was cut short, or an export differs. A poor verdict alone is no failure."""
+        return bool(self.exported and not self.exported.same) or any(run.failed_steps or run.objectives is None for run in self.runs)
 
     def _tables(self) -> Iterator[str]:
         header = ["scenario", "candidate", *self._labels(), "failed steps", "verdict", ""]

@@ -94,7 +94,7 @@ def compared(
     runs = [run.model_copy(update={"candidate": each.label}) for each, group in groups.items() for run in group]
     runs.sort(key=lambda run: scenarios.index(run.scenario))
     summaries = summarize(runs, candidates, problem.objective_names, signs(problem))
-    required = {name: dict(found) for name in scenarios if (found := case.scenarios[name].requirements)}
+    required = {each.scenario.name: dict(found) for each in experiments if (found := each.scenario.requirements)}
     failing = {each.candidate for each in summaries if each.unmet} | _never_judged(runs, required)
     meeting = tuple(each.label for each in candidates if each.label not in failing)
     skipped = dict.fromkeys((run.scenario, metric) for run in runs if run.objectives for metric in run.unjudged)
@@ -136,10 +136,14 @@ def _bounds(experiment: Experiment) -> dict[str, tuple[float, ...]]:
     return {name: tuple(sorted(levels)) for name, levels in found.items() if levels}
 
 
+def label_of(tuning: Tuning) -> str:
+    return tuning.point or ", ".join(f"{each:.4g}" for each in tuning.weights) or "estimator"
+
+
 def _entries(case: Case, scenario: str, chosen: Sequence[Tuning], kinds: Sequence[str]) -> list[_Entry]:
     entries, labels = [], list[str]()
     for tuning in chosen:
-        label = tuning.point or ", ".join(f"{each:.4g}" for each in tuning.weights) or "estimator"
+        label = label_of(tuning)
         labels.append(label)
         label += f" ({labels.count(label)})" if labels.count(label) > 1 else ""
         tuned = with_tuning(case, tuning)

@@ -109,6 +109,16 @@ def chosen_tunings(
     return [promise(case, tuple(fallback), front, "the case")]
 
 
+def exported_tuning(
+    case: Case, weights: Any, front: Front | None, folder: Path | None, scenario: str | None = None
+) -> Tuning:
+    own = (case.scenarios[scenario] if scenario else case.plain).controller.weights
+    tuning, *others = chosen_tunings(case, weights, front, folder, own if case.problem.objectives else [])
+    if others:
+        raise InputError(Mistake("--weights", "an export holds one tuning. Give one set of weights"))
+    return tuning
+
+
 def output_folder(out: Folder) -> Path | None:
     return None if out is None else prepare(Path(out))
 

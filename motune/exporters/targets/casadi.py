@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from motune.exporters.python_loop import python_loop
+
 from motune.exporters import languages
 from motune.exporters.target import Target
 
-TARGET = Target(language=languages.CASADI, templates={"controller.py": "python/casadi.py"})
+TARGET = Target(loop=python_loop("casadi"), language=languages.CASADI, templates={"controller.py": "python/casadi.py"})
