@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from motune.api.shared.exported import written
-from motune.case.experiments import chosen_scenarios
-
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike
+from motune.api.shared.exported import written
 from motune.api.shared.stored import Folder, exported_tuning, noting_outdated, output_folder, stored, usable_front
 from motune.case.case import Case
+from motune.case.experiments import chosen_scenarios
 from motune.errors import InputError, Mistake, one_of
 from motune.exporters.summary import exported
-from motune.files.write import publish
 from motune.kinds import EXPORTS
-from motune.results.export import MARK, Export
+from motune.results.export import Export
 from motune.results.front import Front, Tuning
 
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from motune.api.shared.exported import Trial, provable
-from motune.api.shared.stored import exported_tuning
-
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -14,11 +11,19 @@ from motune import limits
 from motune.api.front import needed_front
 from motune.api.load import load
 from motune.api.shared.arguments import CaseLike
+from motune.api.shared.exported import Trial, provable
 from motune.api.shared.saving import save_validation
-from motune.api.shared.stored import Folder, chosen_tunings, noting_outdated, output_folder, usable_front
+from motune.api.shared.stored import (
+    Folder,
+    chosen_tunings,
+    exported_tuning,
+    noting_outdated,
+    output_folder,
+    usable_front,
+)
 from motune.case.case import Case
 from motune.case.experiments import chosen_scenarios, require_closed_loop
-from motune.errors import InputError, one_of, whole_number
+from motune.errors import InputError, Mistake, one_of, whole_number
 from motune.fronts.promise import of_point
 from motune.kinds import CONTROLLERS
 from motune.progress import Progress, silently

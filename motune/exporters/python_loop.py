@@ -45,5 +45,5 @@ def _load(folder: Path) -> Callable[[], Any]:
     return runpy.run_path(str(folder / MAIN))["make_feedback"]
 
 
-def python_loop(target: str, **own: Any) -> Loop:
-    return Loop(**{"names": (MAIN,), "load": _load, "files": _alone, "mark": f'TARGET = "{target}"'} | own)
+def python_loop(target: str) -> Loop:
+    return Loop((MAIN,), _load, _alone, mark=f'TARGET = "{target}"')

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from motune.errors import Mistake
-from motune.exporters.deployed import Deployed, deployed
-from motune.exporters.python_loop import feedback_values
-from motune.case.experiments import checked
-from motune.loop.feedback import Feedback
-from motune.loop.assemble import Experiment
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from motune.case.case import Case
+from motune.case.experiments import checked
 from motune.case.heading import heading
 from motune.case.tuned import Tuned, with_tuning
-from motune.errors import InputError, SolveError
+from motune.errors import InputError, Mistake, SolveError
 from motune.exporters.blueprint import Blueprint
 from motune.exporters.cost import described_cost, weighted_terms
+from motune.exporters.deployed import Deployed, deployed
 from motune.exporters.landing import Landing
+from motune.exporters.python_loop import feedback_values
 from motune.exporters.target import Target, beyond_one_problem, controller_files, refusals
 from motune.kinds import EXPORTS
-from motune.loop.assemble import controller_problem
+from motune.loop.assemble import Experiment, controller_problem
+from motune.loop.feedback import Feedback
 from motune.model.model import names
 from motune.ocp.problem import Problem
 from motune.results.export import Export, NodeSum
@@ -154,8 +151,10 @@ def _left_out(tuned: Tuned, problem: Problem) -> Iterator[str]:
     settings, scenarios = tuned.case.file.controller, tuned.case.scenarios.values()
     if told := list(dict.fromkeys(name for each in scenarios for name in (*each.measured, *each.preview))):
         yield f"the changes in {', '.join(told)} of which scenarios tell the controller"
-    if settings.model or None in tuned.case.learned or any(
-        each.estimator.kind != "none" and (each.estimator.stated() or each.measurements) for each in scenarios
+    if (
+        settings.model
+        or None in tuned.case.learned
+        or any(each.estimator.kind != "none" and (each.estimator.stated() or each.measurements) for each in scenarios)
     ):
         yield "the estimator, so it must be given the whole state"
     if settings.kind == "rti":

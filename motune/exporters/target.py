@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from pprint import pformat
-
-from pathlib import Path
-from typing import Any
-from motune.loop.assemble import Experiment
-from motune.results.export import MARK
-
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from pprint import pformat
+from typing import Any
 
 from motune.errors import InputError, Mistake
 from motune.exporters import languages
@@ -19,9 +15,10 @@ from motune.exporters.blueprint import Blueprint, Results
 from motune.exporters.conventions import PLAIN, Convention
 from motune.exporters.cost import meaning
 from motune.exporters.languages import Language, Source
+from motune.loop.assemble import Experiment
 from motune.loop.settings import ControllerSettings
 from motune.ocp.problem import Problem
-from motune.results.export import Export
+from motune.results.export import MARK, Export
 
 _WIDTH = 116
 
@@ -42,7 +39,6 @@ class Loop:
 
 @dataclass(frozen=True)
 class Target:
-    loop: Loop | None = None
     convention: Convention = PLAIN
     language: Language | None = None  # None: a file of weights, which holds no controller
     templates: Mapping[str, str] = field(default_factory=dict)  # by the name of the file; the main one first
@@ -52,6 +48,7 @@ class Target:
     lacks: Callable[[Problem, ControllerSettings], Iterable[tuple[str, str, str]]] = lambda *_: ()  # key, what, remedy
     extras: Callable[[Blueprint], Mapping[str, object]] = lambda _: {}  # for its templates
     table: Callable[[Export], dict[str, str]] = lambda summary: {"weights.json": summary.to_json()}
+    loop: Loop | None = None
 
 
 def beyond_one_problem(problem: Problem, settings: ControllerSettings) -> Iterator[tuple[str, str]]:

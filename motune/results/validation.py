@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from motune.results.proof import Proof
-
 import csv
 import io
 from collections.abc import Iterable, Iterator
@@ -16,6 +14,7 @@ from pydantic import Field
 from motune.errors import InputError, Mistake
 from motune.results.front import Values
 from motune.results.notebook import html_table
+from motune.results.proof import Proof
 from motune.results.stored import Frozen, Result, Signal
 
 Verdict = Literal["diverged", "solver failed", "constraint violated", "oscillating", "offset", "settled"]
@@ -117,7 +116,9 @@ class Validation(Result):
     @property
     def failed(self) -> bool:
         """Whether a solve failed, a run was cut short, or an export differs. A poor verdict alone is no failure."""
-        return bool(self.exported and not self.exported.same) or any(run.failed_steps or run.objectives is None for run in self.runs)
+        return bool(self.exported and not self.exported.same) or any(
+            run.failed_steps or run.objectives is None for run in self.runs
+        )
 
     def _tables(self) -> Iterator[str]:
         header = ["scenario", "candidate", *self._labels(), "failed steps", "verdict", ""]

@@ -34,8 +34,12 @@ def proved(case: Case, target: str, pairs: Sequence[Pair], seeds: range, runner:
     groups, agreements = dict[Candidate, list[Run]](), list[Agreement]()
     for pair, built_in, exported in zip(pairs, found, found[len(pairs) :], strict=False):
         tuning = pair.tuning
-        candidate = Candidate(label=label_of(tuning), weights=tuning.weights, point=tuning.point, promised=tuning.values)
-        groups.setdefault(candidate, []).extend(each.model_copy(update={"promised": tuning.values}) for each in built_in)
+        candidate = Candidate(
+            label=label_of(tuning), weights=tuning.weights, point=tuning.point, promised=tuning.values
+        )
+        groups.setdefault(candidate, []).extend(
+            each.model_copy(update={"promised": tuning.values}) for each in built_in
+        )
         if exported:  # as a kind of its own, it is not ranked against its twin
             twin = candidate.model_copy(update={"label": f"{candidate.label} {target}", "controller": target})
             groups.setdefault(twin, []).extend(exported)
