@@ -19,7 +19,8 @@ from motune.api.shared.stored import (
 )
 from motune.case.case import Case
 from motune.errors import InputError, Mistake
-from motune.fronts.choice import nearest_point, point_within, refusal
+from motune.fronts.choice import nearest_point, point_within, refusal, values_text
+from motune.fronts.concave import advice, middle
 from motune.fronts.promise import of_point
 from motune.fronts.revisit import Revisit
 from motune.progress import Progress, silently
@@ -47,7 +48,7 @@ def pick(
 
     A limit reads "NAME<=VALUE" (">=" for a maximised objective), and is solved for exactly. The front is `front`,
     the one stored in `out`, or a new one. A point that no weights reach raises InputError, which
-    offers the nearest that they do.
+    offers the nearest that they do, and the constraint that reaches it.
     An id such as "tune-03" or "search-03" is a point of that verb's result, given as `search` or stored in `out`.
     """
     case, folder = load(case), output_folder(out)
@@ -68,19 +69,28 @@ def pick(
         chosen, how = front.point(point), "id"
     elif knee:
         if front.knee is None:
-            raise InputError(
-                Mistake("--knee", "the front has no knee: no verified point lies between its anchors. Use --point")
-            )
+            raise _no_knee(case, front)
         chosen, how = front.point(front.knee), "knee"
     else:
         optimal = [each for each in front.points if each.status in ("verified", "unreachable")] or front.points
         chosen, how = nearest_point(front, optimal, front.utopia) or optimal[0], "distance to utopia"
     if chosen.status != "verified" or chosen.weights is None:
-        raise refusal(front, chosen, limits)
+        remedy = advice(case, front, chosen) if chosen.status == "unreachable" else None
+        raise InputError(*refusal(front, chosen, limits).mistakes, *filter(None, [remedy]))
     tuning = of_point(case, front, chosen).model_copy(
         update={"point": None if limits else chosen.id, "chosen_by": how, "notices": tuple(dict.fromkeys(notices))}
     )
     return saved(tuning, folder, "tuning.json").with_files(made) if folder else tuning
+
+
+def _no_knee(case: Case, front: Front) -> InputError:
+    if (point := middle(case, front)) is None:
+        return InputError(
+            Mistake("--knee", "the front has no knee: no verified point lies between its anchors. Use --point")
+        )
+    where = f"the front is concave or flat, so no weights reach its middle ({values_text(front, point)})."
+    remedy = advice(case, front, point) or "Limit a signal under [constraints] until an end of the front lies there."
+    return InputError(Mistake("--knee", f"{where} {remedy}"))
 
 
 def _tried(case: Case, verb: str, point: str, given: Any, folder: Path | None) -> Tuning:

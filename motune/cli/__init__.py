@@ -27,7 +27,8 @@ def main() -> None:
     except MotuneError as error:
         from motune.cli.terminal import printable
 
-        print("\n".join(f"Error: {printable(line)}" for line in str(error).splitlines()), file=sys.stderr)
+        for line in map(printable, str(error).splitlines()):
+            print(line if line.startswith(" ") else f"Error: {line}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         gc.freeze()  # nothing need be collected on the way out

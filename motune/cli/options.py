@@ -15,6 +15,7 @@ from typer import Argument, Option
 
 import motune
 from motune.cli import terminal
+from motune.cli.screen import Screen
 
 CaseName = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a shipped case.")]
 Out = Annotated[
@@ -35,6 +36,7 @@ _Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
 _Fresh = Annotated[bool, Option("--fresh", help="Redo the runs that are already saved.")]
+_Full = Annotated[bool, Option("--full", help="Show the whole tables, and not just one screen.")]
 _RUNNING = {"jobs": (_Jobs, None), "scheduler": (_Scheduler, None), "fresh": (_Fresh, False)}
 _SAVING = {"out": (Out, None), "no_plots": (NoPlots, False)}
 
@@ -46,6 +48,7 @@ class Opened:
     case: Any
     shared: dict[str, Any]  # as the verbs name them
     _words: tuple[str, ...]  # what a following command must repeat
+    screen: Screen
 
     def run(self, verb: Callable[..., Any], *arguments: Any, **own: Any) -> Any:
         """The verb, with those of the shared options that it takes, under a progress bar."""
@@ -62,7 +65,8 @@ class Opened:
 
 def on_a_case(*, runs: bool = False, saves: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Gives a command CASE and the shared options in place of its first parameter, the `Opened` case."""
-    added: dict[str, Any] = (_RUNNING if runs else {}) | (_SAVING if saves else {}) | {"allow": (AllowPython, False)}
+    added: dict[str, Any] = {"full": (_Full, False)} if saves else {}
+    added |= (_RUNNING if runs else {}) | (_SAVING if saves else {}) | {"allow": (AllowPython, False)}
 
     def decorated(command: Callable[..., None]) -> Callable[..., None]:
         def whole(case: str, **options: Any) -> None:
@@ -71,7 +75,7 @@ def on_a_case(*, runs: bool = False, saves: bool = True) -> Callable[[Callable[.
             loaded = motune.load(case, allow_python=allow)
             shared |= {"out": out or default_folder(loaded.name), "plots": not shared.get("no_plots")}
             words = (case, *(["--out", str(out)] if out else []), *["--allow-python"] * allow)
-            command(Opened(loaded, shared, words), **options)
+            command(Opened(loaded, shared, words, Screen(shared.pop("full", False))), **options)
 
         kind = Parameter.POSITIONAL_OR_KEYWORD
         parameters = [Parameter("case", kind, annotation=CaseName)]

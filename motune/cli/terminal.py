@@ -34,6 +34,11 @@ def say(text: str = "", indent: str = "") -> None:
     )
 
 
+def say_all(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(line)
+
+
 def number(value: float | None, digits: int = 5) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
@@ -42,6 +47,10 @@ def weight(value: float) -> str:
     from motune.results.notebook import weight_text
 
     return weight_text(value)
+
+
+def named_weights(names: Sequence[str], weights: Sequence[float]) -> str:
+    return ", ".join(f"{name} {weight(each)}" for name, each in zip(names, weights, strict=True))
 
 
 def labelled(name: str, unit: str) -> str:
@@ -79,8 +88,7 @@ def finish(result: Any, next_command: str | None, *, failed: bool = False, answe
     for notice in getattr(result, "notices", ()):
         say(f"Note: {notice}")
     wrote(getattr(result, "files", ()))
-    for line in answer:
-        say(line)
+    say_all(answer)
     if next_command:
         print(f"Next: {printable(next_command)}")
     if failed:
@@ -88,13 +96,22 @@ def finish(result: Any, next_command: str | None, *, failed: bool = False, answe
 
 
 def wrote(files: Sequence[Path]) -> None:
-    folders: dict[Path, list[str]] = {}
-    for path in files:
-        folders.setdefault(path.parent, []).append(path.name)
-    for folder, names in folders.items():
-        many = len(names) > 4 and all(name.endswith(".csv") for name in names)
-        for shown in [f"{folder}{os.sep} ({len(names)} CSV files)"] if many else [folder / name for name in names]:
-            print(f"Wrote {printable(str(shown))}")
+    """A few files by their paths. Of more, the page or else the first, and the others from there."""
+    if len(files) <= 2:
+        lines = [str(each) for each in files]
+    else:
+        main = next((each for each in files if each.suffix == ".html"), files[0])
+        folders: dict[Path, list[Path]] = {}
+        for path in (each for each in files if each != main):
+            folders.setdefault(path.parent, []).append(path)
+        beside = folders.pop(main.parent, [])
+        pictures = [each for each in beside if each.suffix == ".png"]
+        names = [each.name for each in beside if len(pictures) <= 3 or each not in pictures]
+        names += [f"{len(pictures)} pictures"] * (len(pictures) > 3)
+        names += [f"{os.path.relpath(at, main.parent)}{os.sep} ({len(each)})" for at, each in folders.items()]
+        lines = [f"{main} and, beside it, {', '.join(names)}"]
+    for line in lines:
+        print(f"Wrote {printable(line)}")
 
 
 @contextmanager

@@ -91,15 +91,15 @@ def refusal(front: Front, chosen: Point, texts: Sequence[str]) -> InputError:
     offers: dict[str, str] = {}
     for points, condition in ((allowed if limits else [], " within the limits"), (verified, "")):
         if offer := nearest_point(front, points, near):
-            text = f"The nearest point that weights do reach{condition} is {offer.id} ({_values(front, offer)})"
+            text = f"The nearest point that weights do reach{condition} is {offer.id} ({values_text(front, offer)})"
             offers.setdefault(offer.id, f"{text}: use --point {offer.id}.")
-    where = f" ({_values(front, chosen)})" if chosen.objectives else ""
+    where = f" ({values_text(front, chosen)})" if chosen.objectives else ""
     return InputError(
         " ".join([f"No weights reach {chosen.id}{where}. It is {chosen.status}: {chosen.reason}.", *offers.values()])
     )
 
 
-def _values(front: Front, point: Point) -> str:
+def values_text(front: Front, point: Point) -> str:
     return ", ".join(
         f"{name} {value:.6g}" for name, value in zip(front.objectives, point.objectives or (), strict=True)
     )

@@ -224,17 +224,17 @@ def metric_value(metrics: Mapping[str, float | None], metric: str) -> float | No
     return max((math.inf if each is None else each for each in values), default=none)
 
 
-def unmet(metrics: Mapping[str, float | None], requirements: Mapping[str, float], problem: Problem) -> list[str]:
-    """A requirement is an upper limit; on a maximised objective, a lower one."""
+def unmet(metrics: Mapping[str, float | None], requirements: Mapping[str, float], problem: Problem) -> dict[str, str]:
+    """In words, by metric. A requirement is an upper limit; on a maximised objective, a lower one."""
     floors = {f"objective.{each.name}" for each in problem.objectives if each.maximize}
-    found = []
+    found = {}
     for metric, limit in requirements.items():
         value = metric_value(metrics, metric)
         # A solver holds a constraint only to its tolerance, so "no violation" must allow that much.
         if value is not None and (
             value < limit if metric in floors else value > limit + 1e-7 * metric.startswith("violation")
         ):
-            found.append(
+            found[metric] = (
                 f"{metric} is {'never reached' if math.isinf(value) else f'{value:.4g}'}; the limit is {limit:g}"
             )
     return found

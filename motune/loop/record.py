@@ -31,7 +31,7 @@ def perform(experiment: Experiment) -> Run:
         real = {f"violation.{name}": amount * counts for name, (amount, counts) in metrics.violations(trace).items()}
     verdict, unmet = findings[0].verdict, metrics.unmet(figures | real, scenario.requirements, problem)
     if scenario.requirements and verdict in ("diverged", "solver failed"):
-        unmet.insert(0, f"the verdict is '{verdict}'")
+        unmet = {"verdict": f"the verdict is '{verdict}'"} | unmet
     events = [Event(time=time, text=text) for time, text in trace.events]
     if len(events) > _MOST_EVENTS:
         events[_MOST_EVENTS:] = [
@@ -52,7 +52,8 @@ def perform(experiment: Experiment) -> Run:
             "failed_steps": len(trace.failed) or (0 if trace.rows else scenario.steps(problem)),
             "steps": len(trace.tallies),
             "metrics": figures,
-            "unmet": unmet,
+            "unmet": list(unmet.values()),
+            "unmet_on": list(unmet),
             "unjudged": [each for each in scenario.requirements if metrics.metric_value(figures, each) is None],
             "margins": margins_of(experiment) if experiment.margins else None,
             "events": events,

@@ -12,7 +12,8 @@ from motune.results.front import Front, Tuning, Values
 from motune.results.notebook import html_table, weight_text
 from motune.results.search import Goal, Score
 from motune.results.stored import Frozen, Result
-from motune.results.validation import Margins, Validation, Verdict
+from motune.results.margins import Margins
+from motune.results.validation import Validation, Verdict
 
 PREFIX, PRESENT = "tune-", "present"
 

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from motune.errors import InputError, Mistake
 from motune.results.front import Values
+from motune.results.margins import Margins
 from motune.results.notebook import html_table
 from motune.results.proof import Proof
 from motune.results.stored import Frozen, Result, Signal
@@ -35,16 +36,6 @@ class Event(Frozen):
     text: str
 
 
-class Margin(Frozen):
-    """What one input's path to the plant may suffer before the loop is unstable. None is no limit."""
-
-    gain: tuple[float | None, float | None]  # the lowest and the highest factor
-    delay: int | None  # whole steps
-
-
-Margins = dict[str, Margin | str] | str  # by input. Text is the reason why an input, or the run, has none
-
-
 class Run(Frozen):
     scenario: str
     candidate: str = ""
@@ -60,6 +51,7 @@ class Run(Frozen):
     steps: int
     metrics: dict[str, float | None]  # such as "iae.Cb"; a settling time of None is "never"
     unmet: tuple[str, ...] = ()  # of the requirements
+    unmet_on: tuple[str, ...] = ()  # what each of those is about: its metric, or "verdict"
     unjudged: tuple[str, ...] = ()  # requirements on a metric that this run does not have
     margins: Margins | None = None  # if they were asked for
     events: tuple[Event, ...] = ()

@@ -48,13 +48,13 @@ def _summary(runs: Sequence[Run], higher_is_better: set[str]) -> Summary:
 
     worst = min(runs, key=lambda run: VERDICTS.index(run.verdict))
     alike = sum(run.verdict == worst.verdict for run in runs)
-    unmet = {text.split(" is ")[0]: text for run in runs[::-1] for text in run.unmet}
+    unmet = {on: text for run in runs[::-1] for on, text in zip(run.unmet_on, run.unmet, strict=True)}
     return Summary.model_validate(
         {
             "scenario": worst.scenario,
             "candidate": worst.candidate,
             "verdict": worst.verdict,
-            "finding": worst.findings[0].partition(": ")[2]
+            "finding": worst.findings[0].removeprefix(f"{worst.verdict}: ")
             + (f" (seed {worst.seed}; {alike} of {len(runs)} seeds)" if len(runs) > 1 else ""),
             "seeds": len(runs),
             "failed_steps": sum(run.failed_steps for run in runs),

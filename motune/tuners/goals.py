@@ -68,10 +68,10 @@ class Goals:
             elif goal.limit is not None and (
                 texts := unmet({goal.metric: value}, {goal.metric: goal.limit}, self.problem)
             ):
-                missed.append(f"{goal.statistic} {texts[0]}")
+                missed.append(f"{goal.statistic} {texts[goal.metric]}")
                 excess += _squeezed(abs(value - goal.limit) / (abs(goal.limit) or 1.0))
         # The case's own [requirements] hold for every run, here as in `validate`.
-        own = {(run.scenario, text.split(" is ")[0]): text for run in runs[::-1] for text in run.unmet}
+        own = {(r.scenario, on): text for r in runs[::-1] for on, text in zip(r.unmet_on, r.unmet, strict=True)}
         missed += [f"in scenario {scenario}, {text}" for (scenario, _), text in own.items()]
         excess += sum(len(run.unmet) for run in runs) / len(runs)
         return Score(

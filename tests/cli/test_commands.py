@@ -43,7 +43,8 @@ def test_from_a_case_to_a_validated_choice(command):
         front["format"] == 1 and front["objectives"] == ["error", "moves"] and list(front["fronts"]) == ["ennc", "ws"]
     )
     assert all(f"{point['id']} " in shown for point in front["fronts"]["ennc"]) and "knee" in shown
-    written = [Path(line.split()[1]) for line in shown.splitlines() if line.startswith("Wrote")]
+    (wrote,) = [line.replace(",", "").split() for line in shown.splitlines() if line.startswith("Wrote")]
+    written = [Path(wrote[1]), *(Path(wrote[1]).parent / each for each in wrote[5:-1])]
     assert {"front.csv", "front.png", "report.html", "trajectories"} <= {each.name for each in written}
     assert all(each.exists() for each in written)
 
@@ -224,6 +225,6 @@ def test_steady_says_when_its_objectives_only_track_reachable_set_points(command
 def test_among_many_tracked_signals_the_controlled_one_is_shown(command):
     cells = {"states": {"y[1..20]": 0.0}, "derivatives": {"y[1..20]": "x - y[i]"}, "setpoints": {"y[1..20]": 1}}
     case = changed(LAG, **cells, objectives={"error": {"track": "y[1..20]"}}, controller={"target": ["y[10]"]})
-    assert "IAE y_10" in command("validate", "case.toml", "--jobs", "1", "--no-plots", case=case)
+    assert "IAE y_10" in command("validate", "case.toml", "--full", "--jobs", "1", "--no-plots", case=case)
     figure = motune.plot_runs(motune.Validation.read("reports/case/validation.json"))
     assert figure.axes[0].get_ylabel() == "y_10"

@@ -42,7 +42,7 @@ def test_an_unknown_table_hides_no_mistake_of_another_kind():
     assert [each.key for each in raised.value.mistakes] == ["notes", "derivatives.x"]
 
 
-@pytest.mark.parametrize(("gain", "following"), [(1, "export"), (0.5, "validate")])
+@pytest.mark.parametrize(("gain", "following"), [(1, "export"), (0.5, "tune")])
 def test_export_is_offered_only_after_a_run_that_settled(tmp_path, gain, following):
     (tmp_path / "case.toml").write_text(toml(changed(LAG, scenarios={"s": {"plant": {"k": gain}}})))
     words = ["validate", str(tmp_path / "case.toml"), "--jobs", "1", "--out", str(tmp_path)]

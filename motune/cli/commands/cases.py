@@ -35,13 +35,16 @@ def check(study: Opened) -> None:
     result = study.run(motune.check)
     terminal.say(result.title)
     terminal.say("Sizes: " + ", ".join(f"{count} {what}" for what, count in result.sizes.items() if count))
-    terminal.say("Scaling: " + ", ".join(f"{name} {scale:.3g}" for name, scale in result.scales.items()))
+    terminal.say("Scaling: " + study.screen.listed((f"{n} {scale:.3g}" for n, scale in result.scales.items()), 8))
     if result.time_unit:
         terminal.say(f"Times are in {result.time_unit}.")
     terminal.say()
-    for finding in result.findings:
-        terminal.say(f"{finding.level:8}{finding.text}")
-    terminal.finish(result, study.command("front" if result.objectives else "validate"))
+    shown = study.screen.spread(result.findings, lambda each: each.level == "warning", 14)
+    terminal.say_all(f"{each.level:8}{each.text}" for each in shown)
+    terminal.say_all([f"--full shows {len(result.findings) - len(shown)} more."] * (len(shown) < len(result.findings)))
+    warnings = sum(each.level == "warning" for each in result.findings)
+    answer = f"The case has {warnings} warning(s)." if warnings else "The checks found nothing wrong."
+    terminal.finish(result, study.command("front" if result.objectives else "validate"), answer=[answer])
 
 
 def schema() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from textwrap import shorten
 from typing import Annotated, Any
 
 from typer import Option
@@ -12,6 +13,7 @@ from motune.cli.options import Opened, on_a_case, shell_line
 from motune.cli.terminal import number, say, show_heading, weight
 from motune.kinds import EXPORTS
 
+_SETTINGS = 8
 _SAME = 5e-4  # a smaller miss would be shown as 0.0 %
 
 
@@ -34,26 +36,32 @@ def export(
     rows = zip(result.objectives, map(weight, result.weights), values, result.units, strict=True)
     terminal.table(["objective", "weight", "value", "unit"], rows, left=(0, 3))
     say()
-    say(f"Cost: {result.cost.formula}")
+    formula = result.cost.formula
+    say(f"Cost: {formula if study.screen.full else shorten(formula, 240, placeholder=' ... (--full shows it all)')}")
     say()
     say(f"The weights for {result.target}. {result.convention}")
-    settings = ((each.setting, weight(each.value), each.on) for each in result.target_weights)
-    terminal.table(["setting", "weight", "on"], settings, left=(0, 2))
+    settings = [(each.setting, weight(each.value), each.on) for each in result.target_weights]
+    shown = settings if study.screen.full or weights_only or len(settings) <= _SETTINGS else settings[: _SETTINGS - 1]
+    terminal.table(["setting", "weight", "on"], shown, left=(0, 2))
+    terminal.say_all([f"--full shows {len(settings) - len(shown)} more."] * (len(shown) < len(settings)))
     if result.node_sum:
-        _show_node_sum(result)
+        _show_node_sum(result, study.screen.full)
     terminal.finish(result, _next(study, result, weights or []), failed=result.failed)
 
 
-def _show_node_sum(result: Any) -> None:
+def _show_node_sum(result: Any, full: bool) -> None:
     found = result.node_sum
-    say()
     if all(each is not None and abs(each) < _SAME for each in found.miss):
         say(f"A plain node sum ({found.rule}) lands where the exact cost does, to within 0.05 %.")
         return
-    say(f"A plain node sum ({found.rule}) is not the exact cost. Solved over one horizon, it misses by:")
+    opening = f"A plain node sum ({found.rule}) is not the exact cost. Solved over one horizon, it misses by"
     misses = ["-" if each is None else f"{100 * each:+.1f} %" for each in found.miss]
     rows = zip(result.objectives, map(number, found.exact), map(number, found.values), misses, strict=True)
-    terminal.table(["objective", "exact cost", "node sum", "miss"], rows)
+    if full:
+        say(f"{opening}:")
+        terminal.table(["objective", "exact cost", "node sum", "miss"], rows)
+    else:
+        say(f"{opening} {', '.join(f'{row[-1]} in {row[0]}' for row in rows)}.")
     if result.files and result.files[0].suffix in (".py", ".m"):
         say("The exported controller has the exact cost.")
 

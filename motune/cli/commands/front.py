@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,7 +10,8 @@ from typer import Option
 import motune
 from motune.cli import terminal
 from motune.cli.options import Opened, Seeds, on_a_case
-from motune.cli.terminal import labelled, number, say, show_heading, weight
+from motune.cli.screen import Screen
+from motune.cli.terminal import labelled, named_weights, number, say, say_all, show_heading, weight
 from motune.kinds import METHODS
 
 Methods = Annotated[list[str] | None, Option("--method", metavar="|".join(METHODS), help="May be repeated.")]
@@ -55,21 +57,35 @@ def front(
         seeds=seeds,
         operating_point=operating_point,
     )
-    _show_front(result)
+    _show_front(result, study.screen)
     verified = [each.id for each in result.distinct_verified()]
-    choice = ["--knee"] if result.knee else ["--point", *verified[:1]]
-    terminal.finish(
-        result, study.command("pick", *choice) if verified else study.command("check"), failed=result.failed
-    )
+    choice = ["--knee"] if result.knee or _is_concave(result) else ["--point", *verified[:1]]
+    following = study.command("pick", *choice) if verified else study.command("check")
+    terminal.finish(result, following, failed=result.failed, answer=[_answer(result)])
 
 
 @on_a_case()
 def steady(study: Opened, method: Methods = None, points: Points = None, starts: Starts = None) -> None:
     """The trade-offs between operating points."""
     result = study.run(motune.steady, methods=method, points=points, starts=starts)
-    _show_front(result)
+    _show_front(result, study.screen)
     usable = result.knee or min(result.points, key=lambda each: each.status != "verified").id
-    terminal.finish(result, study.command("front", "--operating-point", usable), failed=result.failed)
+    following = study.command("front", "--operating-point", usable)
+    terminal.finish(result, following, failed=result.failed, answer=[_answer(result)])
+
+
+def _is_concave(result: Any) -> bool:
+    return any(each.status == "unreachable" for each in result.points)
+
+
+def _answer(result: Any) -> str:
+    verified = result.distinct_verified()
+    if result.knee or len(verified) == 1:
+        what, point = ("knee", result.point(result.knee)) if result.knee else ("one verified point", verified[0])
+        return f"The {what} is {point.id}, with the weights {named_weights(result.objectives, point.weights)}."
+    if not verified:
+        return "No point is verified."
+    return "The front has no knee" + (": no weights reach its middle." if _is_concave(result) else ".")
 
 
 def _value(point: Any, signal: Any) -> float | None:
@@ -82,14 +98,14 @@ def _value(point: Any, signal: Any) -> float | None:
     )
 
 
-def _show_front(result: Any) -> None:
+def _show_front(result: Any, screen: Screen) -> None:
     show_heading(result)
     count = len(result.objectives)
     kinds = ("variable", "input") if result.kind != "transition" else ("variable",)
     extra = [
         each for each in result.signals if each.kind in kinds or (result.kind == "steady" and each.setpoint is not None)
     ]
-    extra = [each for each in extra if each.name not in result.objectives][:_SHOWN_VALUES]
+    extra = [each for each in extra if each.name not in result.objectives][: _SHOWN_VALUES if screen.full else 3]
     header = [
         "id",
         *(
@@ -103,8 +119,9 @@ def _show_front(result: Any) -> None:
         "status",
         "",
     ]
-    for method, points in result.fronts.items():
-        figures = result.indicators[method]
+    for method in result.fronts if screen.full else [result.method]:
+        figures, points = result.indicators[method], result.fronts[method]
+        shown = screen.spread(points, lambda each: each.anchor or each.id == result.knee)
         say()
         say(
             f"{method.upper()}: hypervolume {figures.hypervolume:.4f}, spacing {number(figures.spacing, 2)}, "
@@ -123,11 +140,14 @@ def _show_front(result: Any) -> None:
                 if each.duplicate_of
                 else "anchor" * each.anchor or "rim" * each.rim,
             ]
-            for each in points
+            for each in shown
         ]
         terminal.table(header, rows, left=(0, len(header) - 2, len(header) - 1))
-        reasons: dict[tuple[str, str], list[str]] = {}
-        for each in (each for each in points if each.reason):
-            reasons.setdefault((each.status, each.reason), []).append(each.id)
-        for (status, reason), ids in reasons.items():
-            say(f"{', '.join(ids)}: {status}, {reason}.")
+    if not screen.full:
+        counts = Counter(each.status for each in result.points)
+        statuses = ", ".join(f"{count} {status}" for status, count in counts.items())
+        say_all(screen.left_out(len(shown), len(result.points), f"points ({statuses})"))
+    reasons: dict[tuple[str, str], list[str]] = {}
+    for each in sorted((each for each in result.points if each.reason), key=lambda each: each.status != "failed"):
+        reasons.setdefault((each.status, each.reason), []).append(each.id)
+    say_all(screen.first((f"{screen.listed(ids, 3)}: {status}, {why}." for (status, why), ids in reasons.items()), 3))

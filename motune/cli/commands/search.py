@@ -9,7 +9,8 @@ from typer import Option
 import motune
 from motune.cli import terminal
 from motune.cli.options import Opened, Seeds, on_a_case
-from motune.cli.terminal import number, say, show_heading, weight
+from motune.cli.screen import Screen
+from motune.cli.terminal import number, say, say_all, show_heading, weight
 
 
 @on_a_case(runs=True)
@@ -44,15 +45,18 @@ def search(
     if result.points:
         say(f"Figures are on {asked['fresh_seeds']} fresh seed(s); in brackets, on the search's own.")
         say()
-        _show_points(result)
+        _show_points(result, study.screen)
     if result.resumed:
         say(f"{result.resumed} run(s) were already saved, and were not redone.")
     sound = [each.id for each in result.points if not (each.fresh.shortfall or each.dominated)]
     following = study.command("pick", "--point", sound[len(sound) // 2]) if sound else study.command("check")
-    terminal.finish(result, following, failed=result.failed)
+    answer = f"Sound and not dominated on fresh seeds: {study.screen.listed(sound) or 'none'}."
+    terminal.finish(result, following, failed=result.failed, answer=[answer])
 
 
-def _show_points(result: Any) -> None:
+def _show_points(result: Any, screen: Screen) -> None:
+    sound = [each for each in result.points if not (each.fresh.shortfall or each.dominated)]
+    shown = screen.spread(result.points, lambda each: each in sound[len(sound) // 2 :][:1], 9)
     figures = list(dict.fromkeys(each.name for each in (*result.goals, *result.requirements)))
     header = [
         "id",
@@ -69,15 +73,17 @@ def _show_points(result: Any) -> None:
             *(f"{number(point.fresh.figures.get(n), 4)} ({number(point.searched.figures.get(n), 4)})" for n in figures),
             point.fresh.verdict,
         ]
-        for point in result.points
+        for point in shown
     ]
     terminal.table(header, rows, left=(0, len(header) - 1))
-    for point in result.points:
-        if point.fresh.failure:
-            say(f"{point.id} fails on fresh seeds: {point.fresh.failure}.")
-        elif point.fresh.unmet:
-            say(f"{point.id} misses the requirements on fresh seeds: {'; '.join(point.fresh.unmet)}.")
-        elif point.searched.unmet:
-            say(f"{point.id} misses the requirements on the search's seeds: {'; '.join(point.searched.unmet)}.")
+    say_all(screen.left_out(len(shown), len(result.points), "points"))
+    say_all(screen.first(filter(None, map(_flaw, result.points)), 3))
     if beaten := [each.id for each in result.points if each.dominated]:
-        say(f"Dominated on fresh seeds: {', '.join(beaten)}.")
+        say(f"Dominated on fresh seeds: {screen.listed(beaten)}.")
+
+
+def _flaw(point: Any) -> str | None:
+    if point.fresh.failure:
+        return f"{point.id} fails on fresh seeds: {point.fresh.failure}."
+    seeds, unmet = ("fresh", point.fresh.unmet) if point.fresh.unmet else ("the search's", point.searched.unmet)
+    return f"{point.id} misses the requirements on {seeds} seeds: {'; '.join(unmet)}." if unmet else None

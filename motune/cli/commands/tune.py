@@ -9,7 +9,8 @@ from typer import Option
 import motune
 from motune.cli import terminal
 from motune.cli.options import Opened, Scenarios, on_a_case
-from motune.cli.terminal import number, say, show_heading, weight
+from motune.cli.screen import Screen
+from motune.cli.terminal import named_weights, number, say, show_heading, weight
 
 _ROWS = 7
 
@@ -31,7 +32,6 @@ def tune(
     seeds: Annotated[
         int | None, Option("--seeds", metavar="N", help="Draws of each random scenario. Default: 3.")
     ] = None,
-    full: Annotated[bool, Option("--full", help="Show every tuning.")] = False,
 ) -> None:
     """Which weights work in closed loop, and with what margin?"""
     result = study.run(motune.tune, scenarios=scenario or (), limits=limit or (), points=points, seeds=seeds)
@@ -40,17 +40,16 @@ def tune(
     over = ", ".join(asked["scenarios"]) + f" and {asked['seeds']} seeds" * (asked["seeds"] > 1)
     say(f"Means over {over}: {len(result.points)} tunings from {result.runs} closed-loop runs{resumed}.")
     if result.points:
-        _show_points(result, full)
+        _show_points(result, study.screen)
     chosen = result.point(result.recommended) if result.recommended else None
     following = study.command("export", "--to", "casadi") if chosen and chosen.verdict == "settled" else None
     following = following or (study.command("validate") if result.points and chosen else None)
-    terminal.finish(result, following, failed=result.failed, answer=_answer(result, chosen))
+    terminal.finish(result, following, failed=result.failed, answer=_answer(result, chosen, study.screen))
 
 
-def _show_points(result: Any, full: bool) -> None:
+def _show_points(result: Any, screen: Screen) -> None:
     points, marked = result.points, {result.recommended, result.knee}
-    spread = {round(i * (len(points) - 1) / (_ROWS - 3)) for i in range(_ROWS - 2)}
-    shown = [each for i, each in enumerate(points) if full or len(points) <= _ROWS or i in spread or each.id in marked]
+    shown = screen.spread(points, lambda each: each.id in marked, _ROWS)
     limits, count = [each.name for each in result.limits], len(result.objectives)
     header = ["id", *result.objectives, *(f"weight on\n{name}" for name in result.objectives)]
     header += [*(name.replace(" ", "\n", 1) for name in limits), "verdict", ""]
@@ -65,14 +64,18 @@ def _show_points(result: Any, full: bool) -> None:
         for each in (*shown, *filter(None, [result.present]))
     ]
     terminal.table(header, rows, left=(0, len(header) - 2, len(header) - 1))
+    terminal.say_all(screen.left_out(len(shown), len(points), "tunings"))
 
 
-def _answer(result: Any, chosen: Any) -> list[str]:
+def _answer(result: Any, chosen: Any, screen: Screen) -> list[str]:
+    from motune.results.margins import margin_lines
+
     if chosen is None:
         return ["No tuning is recommended."]
-    weights = ", ".join(f"{name} {weight(each)}" for name, each in zip(result.objectives, chosen.weights, strict=True))
+    weights = named_weights(result.objectives, chosen.weights)
     why = "the knee" if chosen.id == result.knee else "the nearest to the knee that meets the limits"
     confirmed = ", confirmed on fresh seeds" * bool(result.confirmation)
     lines = [f"Recommended: {chosen.id}, {why}{confirmed}. Weights: {weights}."]
     lines += [f"{name} = {number(value, 6)}" for name, value in chosen.variables.items()]
+    lines += screen.first(margin_lines(chosen.margins.items()), 5)
     return lines + [f"Its worst run is not settled. {chosen.finding.rstrip('.')}."] * (chosen.verdict != "settled")

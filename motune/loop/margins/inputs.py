@@ -13,7 +13,7 @@ from motune.loop.margins.linear import linearized
 from motune.loop.margins.nyquist import Response
 from motune.loop.margins.rest import NoMargins, rested
 from motune.loop.simulate import Loop
-from motune.results.validation import Margin, Margins
+from motune.results.margins import Margin, Margins
 
 _NO_LOOP = 1e-5  # the size of an input's answer to its own upset that differences cannot tell from none
 
