@@ -9,10 +9,10 @@ from pydantic import Field, model_validator
 
 from motune.errors import InputError, suggest
 from motune.results.front import Front, Tuning, Values
+from motune.results.margins import Margins
 from motune.results.notebook import html_table, weight_text
 from motune.results.search import Goal, Score
 from motune.results.stored import Frozen, Result
-from motune.results.margins import Margins
 from motune.results.validation import Validation, Verdict
 
 PREFIX, PRESENT = "tune-", "present"

@@ -41,7 +41,7 @@ def test_many_runs_take_a_row_for_each_candidate_and_point_to_tune(lines):
     lines("front", "--points 12 --method ennc")
     brief, whole = lines("validate", "--all --jobs 1"), lines("validate", "--all --jobs 1 --full")
     assert len(brief) <= 24 < len(whole) and brief[-1] == "Next: motune tune case.toml"
-    assert any(line.startswith("In gain-3, ennc-") and "offset" in line for line in brief)
+    assert any(line.startswith("In gain-3, ennc-00") and "oscillating" in line for line in brief)
     assert brief[-2] == "Settled in every scenario: none."
 
 
