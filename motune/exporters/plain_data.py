@@ -11,23 +11,31 @@ import numpy as np
 from pydantic import BaseModel
 
 _WIDTH = 116
-_DEEPEST = 12  # brackets in brackets, after which a part gets a name of its own
+_DEEPEST = 24  # brackets in brackets, after which a part gets a name of its own
 
 
-def as_module(name: str, value: object) -> str:
+def as_module(**values: object) -> str:
+    """A value may hold those before it."""
     writer = _Writer()
-    whole = writer.written(value, 0)
-    imports = (f"from {kind.__module__} import {kind.__name__} as {alias}" for kind, alias in writer.kinds.items())
-    lines = ["from numpy import array, inf, nan", *sorted(imports), "", *writer.parts, f"{name} = {whole}"]
-    return "\n".join(lines) + "\n"
+    for name, value in values.items():
+        writer.parts.append(f"{name} = {writer.written(value, 0)}")
+        writer.known[id(value)] = name
+    imports = (
+        f"from {kind.__module__} import {kind.__name__}" + f" as {alias}" * (alias != kind.__name__)
+        for kind, alias in writer.kinds.items()
+    )
+    return "\n".join(["from numpy import array, inf, nan", *sorted(imports), "", *writer.parts]) + "\n"
 
 
 class _Writer:
     def __init__(self) -> None:
         self.kinds: dict[type, str] = {}
         self.parts: list[str] = []
+        self.known: dict[int, str] = {}  # names, by the identity of their values
 
     def written(self, value: Any, depth: int) -> str:
+        if id(value) in self.known:
+            return self.known[id(value)]
         if isinstance(value, Enum):
             return f"{self._named(type(value))}.{value.name}"
         if isinstance(value, str):  # with no quote of the kind that encloses the whole module
@@ -71,7 +79,7 @@ def _stated(value: Any) -> dict[str, Any] | None:
 
 
 def _enclosed(opening: str, entries: Iterable[str], closing: str, depth: int) -> str:
-    indent, lines = "  " * (depth + 1), list[str]()
+    indent, lines = " " * (depth + 1), list[str]()
     for entry in entries:
         if lines and "\n" not in lines[-1] + entry and len(indent + lines[-1] + entry) < _WIDTH - 24:
             lines[-1] += f", {entry}"

@@ -24,7 +24,7 @@ _OWN_IMPORT = re.compile(r"^( *from )motune\b\.?", re.MULTILINE)
 def runtime_text(design: Experiment) -> str:
     """Each module follows a line `#### path`. The module `design` has DESIGN, whose weights are left open."""
     kinds = [kind for phase in design.phases() for kind in (phase.controller.traits, Assembly(design, phase).traits)]
-    modules = {"design.py": as_module("DESIGN", replace(design, weights=()))}
+    modules = {"design.py": as_module(PROBLEM=design.controlled, DESIGN=replace(design, weights=()))}
     modules["unchecked.py"] = (_ROOT / "exporters/templates/python/unchecked.py.j2").read_text(encoding="utf-8")
     pending = [*_imported(modules["design.py"]), *_paths(each.__module__ for each in (Control, *kinds))]
     while pending:
