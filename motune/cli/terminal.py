@@ -14,9 +14,9 @@ from typing import Any
 import typer
 
 _COLOURS = {
-    **dict.fromkeys(("verified", "settled", "ok"), "green"),
+    **dict.fromkeys(("verified", "settled", "ok", "same"), "green"),
     **dict.fromkeys(("unreachable", "dominated", "offset", "oscillating", "warning"), "yellow"),
-    **dict.fromkeys(("failed", "diverged", "solver failed", "constraint violated"), "red"),
+    **dict.fromkeys(("failed", "differs", "diverged", "solver failed", "constraint violated"), "red"),
 }
 
 

@@ -80,6 +80,7 @@ def exported(
         target_weights=target.convention.weights(problem, weighted_terms(problem, tuning.weights)),
         node_sum=node_sum,
         failed=failed,
+        holds_loop=bool(loop),
         notices=tuple(notices),
     )
     if weights_only:

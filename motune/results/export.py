@@ -56,4 +56,5 @@ class Export(Result):
     target_weights: tuple[TargetWeight, ...]
     node_sum: NodeSum | None = None
     failed: bool = False  # the controller's problem could not be solved from the case's start
+    holds_loop: bool = Field(default=False, exclude=True)  # the files are the whole controller, from the readings on
     contents: dict[str, str] = Field(default={}, exclude=True, repr=False)  # the files' text, by name

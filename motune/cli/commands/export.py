@@ -28,10 +28,19 @@ def export(
     weights_only: Annotated[
         bool, Option("--weights-only", help="Print the weights in the target's convention, and write no file.")
     ] = False,
+    scenario: Annotated[
+        str | None, Option("--scenario", metavar="NAME", help="Export that scenario's own controller and estimator.")
+    ] = None,
 ) -> None:
     """The same controller, or just its weights, in the tool I deploy."""
-    result = study.run(motune.export, to=to, weights=weights, weights_only=weights_only)
+    result = study.run(motune.export, to=to, weights=weights, weights_only=weights_only, scenario=scenario)
     show_heading(result)
+    if result.objectives:
+        _show_cost(study, result, weights_only)
+    terminal.finish(result, _next(study, result, weights or [], scenario), failed=result.failed)
+
+
+def _show_cost(study: Opened, result: Any, weights_only: bool) -> None:
     values = [number(each, 6) for each in result.values or [None] * len(result.weights)]
     rows = zip(result.objectives, map(weight, result.weights), values, result.units, strict=True)
     terminal.table(["objective", "weight", "value", "unit"], rows, left=(0, 3))
@@ -46,7 +55,6 @@ def export(
     terminal.say_all([f"--full shows {len(settings) - len(shown)} more."] * (len(shown) < len(settings)))
     if result.node_sum:
         _show_node_sum(result, study.screen.full)
-    terminal.finish(result, _next(study, result, weights or []), failed=result.failed)
 
 
 def _show_node_sum(result: Any, full: bool) -> None:
@@ -66,11 +74,14 @@ def _show_node_sum(result: Any, full: bool) -> None:
         say("The exported controller has the exact cost.")
 
 
-def _next(study: Opened, result: Any, weights: list[str]) -> str:
+def _next(study: Opened, result: Any, weights: list[str], scenario: str | None) -> str:
     given = [word for each in weights for word in ("--weights", each)]
     main = result.files[0] if result.files else None
     if result.failed:
         return study.command("check")
+    if main and result.holds_loop:
+        named = ["--scenario", scenario] if scenario else []
+        return study.command("validate", *given, *named, "--exported", result.target)
     if main and main.suffix == ".py":
         return shell_line("python", str(main))
     if main and main.suffix == ".m":

@@ -9,6 +9,7 @@ from typer import Option
 import motune
 from motune.cli import terminal
 from motune.cli.options import Opened, Scenarios, Seeds, Weights, on_a_case
+from motune.cli.proof import proof_answer, show_proof
 from motune.cli.runs_in_brief import show_briefly
 from motune.cli.runs_in_full import show_scenario
 from motune.cli.screen import Screen
@@ -33,6 +34,10 @@ def validate(
         Option("--reference", metavar="NAME", help="Compare with the first candidate's run in this scenario."),
     ] = None,
     margins: Annotated[bool, Option("--margins", help="Find each input's gain and delay margins.")] = False,
+    exported: Annotated[
+        str | None,
+        Option("--exported", metavar="TARGET", help="Run that export's files too, and report how far they differ."),
+    ] = None,
 ) -> None:
     """Does the choice survive disturbance and mismatch?"""
     result = study.run(
@@ -45,11 +50,14 @@ def validate(
         first_seed=first_seed,
         reference=reference,
         margins=margins,
+        exported=exported,
     )
     show_heading(result)
     for name in result.scenarios if study.screen.full else ():
         show_scenario(result, name)
-    if not study.screen.full:
+    if result.exported:
+        show_proof(result, study.screen)
+    elif not study.screen.full:
         show_briefly(result, study.screen)
     if result.resumed:
         say(f"{result.resumed} run(s) were already saved, and were not redone.")
@@ -58,7 +66,12 @@ def validate(
     if result.meeting_requirements is not None:
         sound = [each for each in sound if each.label in result.meeting_requirements]
     following = _following(study, result, sound, bool(weights), scenario or [])
-    terminal.finish(result, following, failed=result.failed, answer=_answer(result, sound, study.screen))
+    answer = _answer(result, sound, study.screen)
+    if proof := result.exported:
+        given = [word for each in weights or () for word in ("--weights", each)]
+        following = None if proof.same else study.command("export", *given, "--to", proof.target)
+        answer = proof_answer(result, study.screen)
+    terminal.finish(result, following, failed=result.failed, answer=answer)
 
 
 def _answer(result: Any, sound: list[Any], screen: Screen) -> list[str]:
@@ -92,4 +105,4 @@ def _following(study: Any, result: Any, sound: list[Any], given: bool, scenarios
         named = [word for name in scenarios for word in ("--scenario", name)]
         return study.command("search") if tuned else study.command("tune", *named)
     chosen = ["--weights", ",".join(map(weight, sound[0].weights))] if given else []
-    return study.command("export", *chosen, "--to", "do-mpc")
+    return study.command("export", *chosen, "--to", "casadi")
