@@ -25,7 +25,6 @@ from motune.errors import InputError, Mistake, suggest, whole_number
 from motune.files.table.read import Table
 from motune.files.write import csv_text, publish
 from motune.model.model import is_helper
-from motune.ocp.problem import Problem
 from motune.progress import Progress, silently
 from motune.results.fit import Fit
 
@@ -44,7 +43,8 @@ def fit(
     test_columns: Mapping[str, str | float] | None = None,
     time: str | None = None,
     known_start: bool = False,
-    starts: int = 8,
+    ahead: bool = False,
+    starts: int | None = None,
     out: Folder = None,
     plots: bool = True,
     progress: Progress = silently,
@@ -53,26 +53,46 @@ def fit(
 
     Columns meet inputs and signals by name; `columns` gives a name another column, or an input a constant value.
     Each log's initial states are estimated, unless `known_start` says that it began at the case's initial values.
+    `ahead` fits predictions one row ahead in place of a free run: for a disturbed plant under feedback.
     """
     case, folder = load(case), output_folder(out)
-    fitted, starts = _parameters(case, "--parameters", parameters), whole_number("--starts", starts, 0, 1000)
-    ends, problem = _bounds(case, fitted, bounds or {}), _fixed(case)
-    meeting = Columns(problem.model, fitted, _listed(signals), columns or {}, time)
+    fitted, starts = _parameters(case, "--parameters", parameters), starts and whole_number("--starts", starts, 0, 1000)
+    ends = _bounds(case, fitted, bounds or {})
+    meeting = Columns(case.problem.model, fitted, _listed(signals), columns or {}, time)
     testing = replace(meeting, renamed={**meeting.renamed, **(test_columns or {})})
     if not (tables := _tables(case, meeting, data, "the data")):
         raise InputError(Mistake("DATA", "names no log. Give one or more"))
     tests = _tables(case, testing, () if test is None else test, "the test")
-    if problem.model.states and not problem.horizon:  # time and dead times need a step
+    timed = case
+    if case.problem.model.states and not case.problem.horizon:  # time and dead times need a step
         step = float(np.median(np.diff(np.asarray(tables[0].time))))
-        problem = _fixed(load(case.varied({"horizon": {"step": step, "intervals": 20}})))
-    meeting = replace(meeting, model=problem.scaled().model)
-    fitting = Fitting(case, meeting, problem.step if problem.horizon else 1.0, tables, tests, known_start)
-    result = fitting.carried_out(ends, starts, folder, progress)
+        timed = load(case.varied({"horizon": {"step": step, "intervals": 20}}))
+    _require_present(timed, fitted)
+
+    def carried_out(guessed: Case) -> Fit:
+        problem = guessed.problem.scaled()
+        model = problem.model.with_parameters({each.name: each.initial for each in problem.model.variables})
+        step = problem.step if problem.horizon else 1.0
+        fitting = Fitting(case, replace(meeting, model=model), step, tables, tests, known_start)
+        return fitting.carried_out(ends, starts, ahead, folder, progress)
+
+    result = carried_out(timed)
+    if timed.problem.model.memories:  # a state's longer dead time takes more states
+        longer = load(timed.with_parameters({name: each.value for name, each in result.parameters.items()}))
+        if len(longer.problem.model.states) > len(timed.problem.model.states):
+            result = carried_out(longer)
     return _saved(result, folder, plots) if folder else result
 
 
-def _fixed(case: Case) -> Problem:
-    return case.problem.with_variables_fixed({each.name: each.initial for each in case.problem.model.variables})
+def _require_present(case: Case, fitted: list[str]) -> None:
+    """A time constant, or a state's dead time, of 0 leaves no trace in the model."""
+    model = case.problem.model
+    acting = model.depends_on(*model.dynamics.values(), *model.equations.values(), *model.definitions.values())
+    acting |= model.depends_on(*(each.time for each in model.delays.values()))
+    for name in (name for name in fitted if name not in acting and not model.parameter_values()[name]):
+        if len(case.with_parameters({name: 1e-3}).problem.model.states) > len(model.states):
+            with case.located():
+                raise InputError(Mistake(f"parameters.{name}", "at 0 it drops out of the model. Give it a first guess"))
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:

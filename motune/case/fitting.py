@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from motune.case.case import Case
+from motune.case.fit_findings import about_errors, about_parameters, remarks
 from motune.case.fitted import can_be_drawn, fitted_text
 from motune.case.heading import heading
-from motune.case.logs import Columns
+from motune.case.logs import Columns, unused
 from motune.case.tuned import settled
 from motune.errors import InputError, Mistake, MotuneError
 from motune.files.table.read import Table
@@ -34,6 +35,7 @@ class Fitting:
         sources, signals = ([name for name in part if name in logged] for part in (columns.drivers, columns.outputs))
         self.system = System(self.model, self.fitted, sources, signals, step)
         self.notices = [notice for table in (*tables, *tests) for notice in table.notices]
+        self.notices += unused([*tables, *tests])
         self.logs, self.tests = ([log for table in part for log in self._logs(table)] for part in (tables, tests))
 
     def _logs(self, table: Table) -> list[tuple[str, Log]]:
@@ -42,6 +44,9 @@ class Fitting:
         readings = np.array([table.columns.get(name, np.full(rows, np.nan)) for name in system.signals])
         arrays = np.asarray(table.time), sources.reshape(-1, rows).T, readings.T
         logs = logs_of(*arrays, np.array([at[name] for name in system.sources]), system.delayed, self._known_start)
+        if gappy := [name for name, each in zip(system.sources, sources, strict=True) if np.isnan(each).any()]:
+            how = "estimated where it changed" if any(e.row >= 0 for log in logs for e in log.guesses) else "held"
+            self.notices.append(f"{table.file}: in the gaps of {', '.join(gappy)}, the value is {how}.")
         if len(logs) > 1:
             self.notices.append(
                 f"{table.file}: inputs are unknown over long gaps, so it is taken as {len(logs)} logs, each with a "
@@ -60,14 +65,22 @@ class Fitting:
         return [e.name for e in states if math.isclose(moved.get(e.name, e.initial), e.initial, abs_tol=1e-12)]
 
     def carried_out(
-        self, bounds: Mapping[str, tuple[float, float]], starts: int, folder: Path | None, progress: Progress
+        self,
+        bounds: Mapping[str, tuple[float, float]],
+        starts: int | None,
+        ahead: bool,
+        folder: Path | None,
+        progress: Progress,
     ) -> Fit:
         logs, known = [log for _, log in self.logs], self._known_states() if self._known_start else []
         if (count := sum(log.seen.sum() for log in logs)) <= len(self.fitted):
             message = f"{count} readings cannot give {len(self.fitted)} parameters. Add rows, or fit fewer parameters"
             raise InputError(Mistake("", message, file=self.logs[0][0]))
-        estimate = Estimate(self.system, logs, bounds, known, starts, progress)
+        estimate = Estimate(self.system, logs, bounds, known, starts, ahead, progress)
         tested = estimate.tested([log for _, log in self.tests]) if self.tests else None
+        for own, followed in ((self.logs, estimate.followed), (self.tests, tested)):
+            mended = followed.mended if followed else ()
+            self.notices += [f"{own[i][0]}: {note}." for each in mended for i, note in each.notes.items()]
         found, fitted = estimate.uncertainty, self.fitted
         values = {name: float(f"{value:.10g}") for name, value in zip(fitted, estimate.values, strict=True)}
         draws, correlations = self._distribution(estimate)
@@ -75,17 +88,19 @@ class Fitting:
         stds = [float(each) if np.isfinite(each) else None for each in found.std]
         states = names(self.system.model.states)
         return Fit(
-            **heading(self.case, self.case.problem, {"known_start": self._known_start, "starts": starts}),
+            **heading(
+                self.case, self.case.problem, {"known_start": self._known_start, "starts": starts, "ahead": ahead}
+            ),
             parameters={name: Parameter(value=values[name], std=std) for name, std in zip(fitted, stds, strict=True)},
             rmse=estimate.followed.errors,
             test_rmse={n: e if e < math.inf else None for n, e in (tested.errors if tested else {}).items()},
-            one_step_ahead=estimate.followed.guided,
-            converged=estimate.converged,
-            guesses={name: self.model.parameter_values()[name] for name in fitted},
+            one_step_ahead=bool(estimate.trial.gains),
+            converged=estimate.trial.converged,
+            guesses={name: self.case.problem.model.parameter_values()[name] for name in fitted},
             intervals={n: None if stds[i] is None else found.intervals[i].tolist() for i, n in enumerate(fitted)},
             correlations=correlations,
             inseparable=tuple(tuple(fitted[i] for i in group) for group in found.tangled if len(group) > 1),
-            remarks=dict(self._remarks(estimate)),
+            remarks=dict(remarks(estimate)),
             initial_states={
                 label: {name: value for name, value in zip(states, start, strict=False) if not is_helper(name)}
                 for (label, _), start in zip(self.logs, estimate.followed.starts, strict=True)
@@ -94,7 +109,16 @@ class Fitting:
             fitted_case=text,
             comparisons=(*self._compared(self.logs, estimate.followed), *self._compared(self.tests, tested)),
             signal_units={name: self.model.unit(name) for name in (*self.system.sources, *self.system.signals)},
-            notices=tuple(dict.fromkeys([*self.case.notices, *self.notices, *self._findings(estimate, tested)])),
+            notices=tuple(
+                dict.fromkeys(
+                    [
+                        *self.case.notices,
+                        *self.notices,
+                        *about_errors(estimate, tested, ahead),
+                        *about_parameters(estimate),
+                    ]
+                )
+            ),
         )
 
     def _distribution(self, estimate: Estimate) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, float]]]:
@@ -113,66 +137,18 @@ class Fitting:
             draws[name] = {"std": float(f"{size:.{digits}g}")} | ({"log": True} if found.by_ratio[i] else {})
             ends = {"min": estimate.lower[i], "max": estimate.upper[i]}
             draws[name] |= {k: float(e) for k, e in ends.items() if np.isfinite(e) and (e or not found.by_ratio[i])}
+        if draws and (held := [name for name in self.fitted if name not in drawn]):
+            self.notices.append(f"The scenario does not draw {', '.join(held)}.")
         own = [(k, name) for k, name in enumerate(drawn) if name in draws or not draws]
         rows = {a: {b: round(float(close[i, j]), digits) for j, b in own if j > i} for i, a in own}
         return draws, {name: row for name, row in rows.items() if row}
 
-    def _remarks(self, estimate: Estimate) -> Iterator[tuple[str, str]]:
-        found = estimate.uncertainty
-        for i, name in enumerate(self.fitted):
-            others = [self.fitted[j] for group in found.tangled if i in group for j in group if j != i]
-            if name in self.system.stepped:
-                yield name, "in whole steps"
-            elif i in found.idle:
-                yield name, "has no effect"
-            elif others:
-                yield name, f"trades with {', '.join(others)}"
-            elif found.on_bound[i]:
-                yield name, "at a bound"
-            elif np.isnan(found.std[i]):
-                yield name, "not determined"
-            elif i in found.loose:
-                yield name, "rough interval"
-
-    def _findings(self, estimate: Estimate, tested: Followed | None) -> Iterator[str]:
-        found, errors = estimate.uncertainty, estimate.followed.errors
-
-        def listed(places: Any) -> str:
-            return ", ".join(self.fitted[i] for i in places)
-
-        if estimate.followed.guided:
-            yield "The model is unstable or drifts, so it was fitted and scored by its predictions one row ahead."
-        if estimate.read_first:
-            yield "The logs fit best with each row's signals read just before its inputs act, so they were taken so."
-        if poor := [name for name, error in errors.items() if error > 0.7 * estimate.spread[name]]:
-            yield f"The model explains little of {', '.join(poor)}. Check the equations, the units and the guesses."
-        if patterned := [name for name in estimate.patterned if errors[name] > 1e-4 * estimate.spread[name]]:
-            yield (
-                f"The errors in {', '.join(patterned)} follow a pattern: the model lacks something, or a disturbance "
-                "acted. The standard errors are widened for that, but cannot cover wrong equations."
-            )
-        for name, error in tested.errors.items() if tested else ():
-            if error > max(2 * errors.get(name, math.inf), 0.01 * estimate.spread[name]):
-                yield f"{name} is much further off in the test. Fit to logs that cover its conditions too."
-        if found.on_bound.any():
-            yield f"At a bound: {listed(np.flatnonzero(found.on_bound))}. Widen --bounds, unless they are physical."
-        if found.idle:
-            yield f"No effect on the logged signals: {listed(found.idle)}. Log a signal or a test in which it acts."
-        for group in found.tangled:
-            if len(group) > 1:
-                yield (
-                    f"The data cannot tell {listed(group)} apart. Fix one by leaving it out of --parameters, or log "
-                    "other signals or conditions."
-                )
-            else:
-                yield f"The data do not determine {listed(group)}. Log a test in which it matters more."
-        if held := [i for i in range(len(self.fitted)) if i not in found.drawn]:
-            yield f"Not drawn in the scenario, and held as fitted: {listed(held)}."
-        if not estimate.converged:
-            yield "The search did not converge. Run fit again on fitted.toml, or give --bounds."
-
     def _compared(self, logs: Sequence[tuple[str, Log]], followed: Followed | None) -> Iterator[Comparison]:
-        for (label, log), signals in zip(logs, followed.signals if followed else (), strict=True):
+        for i, (label, log) in enumerate(logs):
+            assert followed
+            signals, counted = followed.signals[i], followed.misfit.logs[i]
+            squares = np.where(counted.seen, np.clip(signals - counted.readings, -1e100, 1e100), 0) ** 2
+            errors = np.sqrt(squares.sum(axis=0) / np.maximum(counted.seen.sum(axis=0), 1))
             read = [(j, name) for j, name in enumerate(self.system.signals) if log.seen[:, j].any()]
             yield Comparison(
                 name=label,
@@ -181,4 +157,5 @@ class Fitting:
                 inputs=dict(zip(self.system.sources, log.sources.T.tolist(), strict=True)),
                 measured={name: log.readings[:, j].tolist() for j, name in read},
                 predicted={name: signals[:, j].tolist() for j, name in read},
+                rmse={name: errors[j] for j, name in read},
             )

@@ -76,12 +76,9 @@ class Columns:
             if unit and (stated := self.model.unit(own[key])) and unit.replace(" ", "") != stated.replace(" ", ""):
                 notices.append(f"{table.file}: '{key}' is in {unit}, and in {stated} in the case. It is not converted.")
         empty = [key for key in table.columns if own[key] not in columns]
-        if unread := [*table.unread, *empty]:
-            listed = ", ".join(each[:30] for each in unread[:6]) + f" and {len(unread) - 6} more" * (len(unread) > 6)
-            notices.append(f"{table.file}: not used: {listed}. To use a column, give --columns NAME=COLUMN.")
         table = replace(table, columns=columns, notices=tuple(notices))
         self._require(table, [own[key] for key in empty])
-        return table
+        return replace(table, unread=(*table.unread, *empty))
 
     def _require(self, table: Table, empty: list[str]) -> None:
         def missing(name: str, more: str = "") -> Mistake:
@@ -107,6 +104,14 @@ class Columns:
             mistakes.append(Mistake("", "has only one row. Add more rows", int(table.lines[0]), table.file))
         if mistakes:
             raise InputError(*mistakes)
+
+
+def unused(tables: Sequence[Table]) -> list[str]:
+    """A notice for the columns that were left alone, in case one was meant to count."""
+    found = [c for each in tables for c in each.unread if all(c in e.unread for e in tables if e.file == each.file)]
+    found = list(dict.fromkeys(found))
+    listed = ", ".join(each[:30] for each in found[:6]) + f" and {len(found) - 6} more" * (len(found) > 6)
+    return [f"Columns not used: {listed}. To use one, give --columns NAME=COLUMN."] if found else []
 
 
 def in_case_time(table: Table, unit: str, step: float | None, discrete: bool) -> Table:

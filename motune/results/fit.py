@@ -25,6 +25,7 @@ class Comparison(Frozen):
     inputs: dict[str, tuple[float, ...]]
     measured: dict[str, tuple[float, ...]]
     predicted: dict[str, tuple[float, ...]]
+    rmse: dict[str, float]
 
 
 class Fit(Result):

@@ -135,7 +135,7 @@ def test_columns_with_other_names_in_other_units_of_time(plant):
     written(plant / "tags.csv", {"time [s]": 60 * log["time"], "FC1": log["u"], "TI2": log["y"], "spare": log["u"]})
     result = motune.fit("plant.toml", "tags.csv", parameters="K,tau_1", columns={"u": "FC1", "y": "TI2"})
     assert result.parameters["tau_1"].value == pytest.approx(5, abs=0.1)
-    assert any("not used: spare" in each for each in result.notices)
+    assert any("Columns not used: spare" in each for each in result.notices)
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,9 @@ class _Transfers:
         units = dict(model.definition_units)
         for each in outputs:
             own = {key: value for key, value in each.value.items() if key in _OWN_KEYS and key not in scope.kinds}
-            level = Number(scope.number(f"{each.key}.initial", own.get("initial", 0.0), each))
+            key, stated = f"{each.key}.initial", own.get("initial", 0.0)
+            value = Number(scope.number(key, stated, each))
+            level = scope.expression(key, stated, each.indices) if isinstance(stated, str) else value
             definitions[each.name] = total(part for part in (level, definitions[each.name]) if part != ZERO)
             units |= {each.name: str(own["unit"])} if "unit" in own else {}
         # Gains and dead times alone need no state, but without one a case would be static.

@@ -48,7 +48,12 @@ def fit(
     known_start: Annotated[
         bool, Option("--known-start", help="Each log begins at the case's initial values. Default: estimate its start.")
     ] = False,
-    starts: Annotated[int, Option("--starts", metavar="N", help="The most further guesses to try.")] = 8,
+    ahead: Annotated[
+        bool, Option("--ahead", help="Fit predictions one row ahead: for a disturbed plant under feedback.")
+    ] = False,
+    starts: Annotated[
+        int | None, Option("--starts", metavar="N", help="Random guesses to try. Default: while they help.")
+    ] = None,
 ) -> None:
     """Fit the case's parameters to logged data, and write a case with their values and uncertainty."""
     result = study.run(
@@ -62,6 +67,7 @@ def fit(
         test_columns=_columns("--test-columns", test_columns),
         time=time,
         known_start=known_start,
+        ahead=ahead,
         starts=starts,
     )
     terminal.say(result.title)

@@ -32,6 +32,12 @@ def stable(misfit: Misfit, trial: Trial) -> Trial:
     return trial
 
 
+def is_strained(misfit: Misfit, trial: Trial) -> bool:
+    """Whether explicit steps are near their limit of stability, which is 2.78."""
+    explicit = trial.mesh.method == "explicit" and not misfit.system.model.discrete
+    return explicit and _pace(misfit, trial) > 2.2 * trial.mesh.parts
+
+
 def refined(misfit: Misfit, trial: Trial) -> Trial:
     """The trial itself if its integration moves no estimate by over a fifth of its standard error; else a finer one."""
     if (safer := stable(misfit, trial)) is not trial or misfit.system.model.discrete:

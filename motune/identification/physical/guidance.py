@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from motune.identification.physical.descent import descended
 from motune.identification.physical.misfit import Misfit, Trial
 from motune.identification.physical.predictor import Mesh
 from motune.identification.physical.system import CLOCK
@@ -52,7 +53,7 @@ class Guide:
         for drift in (0.3, 0.3, 0.01, 3e-4):
             weaker = self.guided(trial, drift, 0.03 * self.misfit.spread).trial
             if self.misfit.errors(weaker).max() < np.inf:
-                trial = self.misfit.descended(weaker, rough=True)
+                trial = descended(self.misfit, weaker, rough=True)
         return trial
 
     def best(self, trial: Trial) -> Guided:

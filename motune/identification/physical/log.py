@@ -32,6 +32,7 @@ class Log:
     before: np.ndarray  # the sources before the first row, which dead times still deliver
     guesses: tuple[Guess, ...] = ()
     known_start: bool = False
+    first: int = 0  # the row at which the model starts. Those before it only tell what dead times will deliver
 
     @cached_property
     def interval(self) -> float:
@@ -84,6 +85,7 @@ def pieces_of(
     for (source, _), each in zip(delays, arrivals, strict=True):
         rows.append(np.append(-1, log.changes[source])[np.searchsorted(each - slack, keys, "right")])
     moves = (kind[:, None] == np.arange(len(delays))).astype(float)
+    at, moves = np.maximum(at, time[log.first]), moves * (at >= time[log.first])[:, None]
     stretch = np.diff(moves, axis=0, append=moves[-1:])
     read = np.flatnonzero(kind == -2) if read_first else np.flatnonzero(kind == -1)[within == 0]
     return Pieces(

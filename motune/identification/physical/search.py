@@ -13,6 +13,7 @@ import numpy as np
 
 from motune.errors import SolveError
 from motune.identification.physical.accuracy import refined, stable
+from motune.identification.physical.descent import descended, newton_step
 from motune.identification.physical.guidance import Guide
 from motune.identification.physical.misfit import EXACT, Misfit, Trial
 from motune.identification.physical.noise import is_white
@@ -21,6 +22,7 @@ from motune.progress import Progress
 
 _TAME, _HOPELESS = np.log([1e2, 1e10])  # factors by which a model magnifies an error of its state over a log
 _SCANNED = 50  # values of a dead time
+_STARTS, _DECENT = 8, 0.35  # the most by default; and the share of a signal's spread below which two in vain are enough
 _SCREENED = 8  # random points for each one that is followed down
 
 
@@ -42,15 +44,15 @@ class Search:
             sizes = 1 / np.sqrt(np.mean(slopes**2, axis=0))
             self.unknowns.sizes[unsized] = np.where((sizes > 1e-12) & (sizes < 1e12), sizes, 1.0)
 
-    def best(self, starts: int) -> Trial:
-        """`starts` is the most random ones to follow."""
-        self.leader = self.misfit.descended(self.first, rough=True)
-        if not self._settles_it(self.leader):
+    def best(self, starts: int | None, near: Trial | None = None) -> Trial:
+        """`starts` random ones are followed; by default as many as seem to help. `near` is an earlier answer."""
+        self.leader = descended(self.misfit, near or self.first, rough=True)
+        if starts or not self._settles_it(self.leader):
             for number, trial in enumerate(self._candidates(starts)):
                 self._progress("searching", number, 0)
                 if self._beats(trial, self.leader):
                     self.leader = trial
-                    if self._settles_it(trial):
+                    if not starts and self._settles_it(trial):
                         break
         if self.misfit.errors(self.leader).max() == np.inf:
             raise SolveError(
@@ -58,14 +60,26 @@ class Search:
                 "undefined. Check the units of the columns and of time, and give better first guesses or --bounds."
             )
         self._progress("refining", 0, 0)
-        return self.polished(self.leader)
+        return self.polished(self._with_idle_at_guess(self.leader))
+
+    def _with_idle_at_guess(self, trial: Trial) -> Trial:
+        idle = ~self.misfit.slopes(trial).any(axis=0) & ~self.misfit.held & (trial.values != self.unknowns.guess)
+        back = replace(trial, values=np.where(idle, self.unknowns.guess, trial.values)) if idle.any() else trial
+        return back if self.misfit.cost(back) <= self.misfit.cost(trial) else trial
+
+    def _explains_most(self) -> bool:
+        return (
+            self.leader.converged
+            and not self.leader.gains
+            and bool((self.misfit.errors(self.leader) < _DECENT * self.misfit.spread).all())
+        )
 
     def polished(self, trial: Trial) -> Trial:
         for _ in range(2 if trial.gains else 0):
-            trial = self.misfit.descended(self.guide.best(trial).trial)
-        trial = self.misfit.descended(refined(self.misfit, trial))
+            trial = descended(self.misfit, self.guide.best(trial).trial)
+        trial = descended(self.misfit, refined(self.misfit, trial))
         while (finer := refined(self.misfit, trial)) is not trial:
-            trial = self.misfit.descended(finer)
+            trial = descended(self.misfit, finer)
         return trial
 
     def _settles_it(self, trial: Trial) -> bool:
@@ -86,28 +100,30 @@ class Search:
             return costs[0] < costs[1] + 3 * bool(leader.gains and not trial.gains) - 0.5
         return costs[0] < costs[1] - 0.5
 
-    def _candidates(self, starts: int) -> Iterator[Trial]:
+    def _candidates(self, starts: int | None) -> Iterator[Trial]:
         misfit, unknowns = self.misfit, self.unknowns
         # Halfway down is not yet comparable, and a coarse mesh can hide a good fit.
         if (misfit.errors(self.leader) < misfit.spread).all():
-            yield misfit.descended(stable(misfit, misfit.descended(self.leader)))
-            yield misfit.descended(refined(misfit, self.leader), rough=True)
+            yield descended(misfit, stable(misfit, descended(misfit, self.leader)))
+            yield descended(misfit, refined(misfit, self.leader), rough=True)
         yield from self._retimed()
         yield from self._followed(self.first)
         if not unknowns.count:
             return
         if self.leader.gains:
             yield from self._retimed()
-        random, before, alike = np.random.default_rng(0), self.leader, 0
-        for number in range(starts):
-            points = [self._scattered(random, 1 + number) for _ in range(_SCREENED)]
-            guided = bool(self.leader.gains) or number % 2 == 1 or misfit.cost(self.leader) == np.inf
+        random, before, alike, in_vain = np.random.default_rng(0), self.leader, 0, 0
+        for number in range(_STARTS if starts is None else starts):
+            points, earlier = [self._scattered(random, 1 + number) for _ in range(_SCREENED)], self.leader
+            guided = bool(earlier.gains) or misfit.cost(earlier) == np.inf or (number % 2 and not self._explains_most())
             screened = [self.guide.guided(e, 0.01, 0.03 * misfit.spread).trial for e in points] if guided else points
             point = stable(misfit, points[int(np.argmin([misfit.cost(each) for each in screened]))])
-            for trial in self._followed(point) if guided else [misfit.descended(point, rough=True)]:
+            for trial in self._followed(point) if guided else [descended(misfit, point, rough=True)]:
                 alike += not self._beats(self.leader, trial) and not self._beats(trial, self.leader)
                 yield trial
-            if alike >= 3 and (misfit.errors(self.leader) < 0.5 * misfit.spread).all():
+            in_vain = in_vain + 1 if self.leader is earlier else 0
+            fair = (misfit.errors(self.leader) < 0.5 * misfit.spread).all()
+            if starts is None and ((alike >= 3 and fair) or (in_vain >= 2 and self._explains_most())):
                 break
         if self.leader is not before:
             yield from self._retimed()
@@ -119,18 +135,18 @@ class Search:
             return
         growth = self.guide.guided(led, 0.01, 0.03 * misfit.spread).growth
         if growth < _HOPELESS:
-            free = misfit.descended(stable(misfit, replace(led, gains=None)), rough=True)
+            free = descended(misfit, stable(misfit, replace(led, gains=None)), rough=True)
             if growth < _TAME or (misfit.errors(free) < 1.5 * misfit.errors(led)).all():
                 yield free
                 return
-        yield misfit.descended(self.guide.best(led).trial, rough=True)
+        yield descended(misfit, self.guide.best(led).trial, rough=True)
 
     def _retimed(self) -> Iterator[Trial]:
         """Other dead times, and the other moment at which a row's signals may have been read."""
         misfit, unknowns = self.misfit, self.unknowns
         if misfit.system.feeds_through:
             for base in (self.leader, self.first):
-                yield misfit.descended(replace(base, read_first=not self.leader.read_first), rough=True)
+                yield descended(misfit, replace(base, read_first=not self.leader.read_first), rough=True)
         for _ in range(3):
             before = self.leader
             for i in unknowns.dead.tolist():
@@ -139,7 +155,7 @@ class Search:
                 lost = ~(np.abs(np.log(fresh / unknowns.guess)) < 3) & unknowns.by_ratio
                 fresh[lost] = unknowns.guess[lost]
                 for base in [self.leader, *[replace(self.leader, values=fresh)] * bool(lost.any())]:
-                    yield from (misfit.descended(each, rough=True) for each in self._scanned(base, i))
+                    yield from (descended(misfit, each, rough=True) for each in self._scanned(base, i))
             if self.leader is before:
                 return
 
@@ -155,7 +171,7 @@ class Search:
         trials = [replace(base, values=np.where(np.arange(len(base.values)) == i, each, base.values)) for each in tried]
         others, noise = ~misfit.held, np.minimum(misfit.noise(base), misfit.spread)
         others[unknowns.dead] = False
-        promised = [misfit.step(e, noise, others)[1] if misfit.cost(e) < np.inf else np.inf for e in trials]
+        promised = [newton_step(misfit, e, noise, others)[1] if misfit.cost(e) < np.inf else np.inf for e in trials]
         padded = np.r_[np.inf, promised, np.inf]
         dips = np.flatnonzero((promised <= padded[:-2]) & (promised < padded[2:]))
         return [trials[k] for k in sorted(dips, key=lambda k: promised[k])[:2]]

@@ -72,7 +72,8 @@ class System:
 
     def slopes(self, y: np.ndarray, w: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the rates and of the signals in the states, with the algebraics following."""
-        full, n, m = np.nan_to_num(self._slopes(y, w, p)[0].reshape(-1, len(y)), posinf=0, neginf=0), self.count, len(y)
+        n, m = self.count, len(y)
+        full = np.nan_to_num(self._slopes(y, w, p)[0].reshape(m + len(self.signals), m), posinf=0, neginf=0)
         reduced = full[:, :n] - full[:, n:] @ np.linalg.pinv(full[n:m, n:]) @ full[n:m, :n] if m > n else full
         return reduced[:n], reduced[m:]
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from motune.identification.physical.misfit import Misfit, Trial
+from motune.identification.physical.misfit import EXACT, Misfit, Trial
 from motune.identification.physical.noise import scattered
 
 _SINGULAR = 1e-6  # the least share of a parameter's effect that no other unknown can imitate
@@ -59,7 +59,9 @@ class _Analysis:
         leverage = np.sum(q[:rows] ** 2, axis=1) + np.sum(self.basis[:rows] ** 2, axis=1)
         both = np.hstack([q, self.basis])[:rows]
         inner = scattered(self.misfit, self.trial, both, self.misses, leverage)[: len(free), : len(free)]
-        return r, inner + q[rows:].T @ q[rows:], leverage
+        # The integration's own error is small, but it does not average out.
+        bias = np.sum((EXACT * self.misfit.spread[self.misfit.signal] * self.weights) ** 2)
+        return r, inner + q[rows:].T @ q[rows:] + bias * np.eye(len(free)), leverage
 
     def bending(self, free: np.ndarray, covariance: np.ndarray, by_ratio: np.ndarray) -> np.ndarray:
         """For each parameter, how far the signals stray from what the slopes predict."""
@@ -131,6 +133,9 @@ def uncertainty_of(misfit: Misfit, trial: Trial) -> Uncertainty:
     reach = stdtrit(freedom, 0.975) * std[:, None] * [-1, 1]
     ends = np.where(by_ratio[:, None], values[:, None] * np.exp(reach / values[:, None]), values[:, None] + reach)
     intervals = np.clip(ends, lower[:, None], upper[:, None])
+    if (stepped := unknowns.stepped[unknowns.stepped < count]).size:  # any value since the step before acts alike
+        step = misfit.system.step if misfit.system.model.discrete else min(log.interval for log in misfit.logs)
+        std[stepped], intervals[stepped] = step / np.sqrt(12), np.maximum(values[stepped, None] + [-step, 0], 0)
     return Uncertainty(std, intervals, on_bound, idle.tolist(), _joined(tangled), loose, free, covariance, by_ratio)
 
 

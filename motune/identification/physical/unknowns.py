@@ -46,7 +46,7 @@ class Unknowns:
                 0.0 if each.min == 0 and not _negative(system, log, each.name) else -np.inf for each in model.states
             ]
             firsts = {name: max(value, lower[states.index(name)]) for name, value in firsts.items()}
-            started = model.starting_at(firsts | {CLOCK: log.time[0] / system.step})
+            started = model.starting_at(firsts | {CLOCK: log.time[log.first] / system.step})
             start = column((*started.states, *started.algebraics), "initial") / system.scale
             first, middle = len(rows), len(rows) + len(free)
             rows += [(max(start[i], lower[i]), _VAGUE, lower[i], np.inf) for i in free]

@@ -31,8 +31,9 @@ def fit_picture(result: Fit) -> bytes:
             dots = {"color": BLUE, "linestyle": "none", "marker": ".", "markersize": 2.5 if seen.sum() > 150 else 5}
             sheet.draw(axes, log.time, measured, dots, "measured")
             sheet.draw(axes, log.time, shown, {"color": ORANGE, "linewidth": 1.2}, "model")
-            error = np.sqrt(np.mean(np.clip(predicted - measured, -1e100, 1e100)[seen] ** 2))
-            title = f"{'test ' * log.test}{log.name.replace(chr(92), '/').rpartition('/')[2]}: error {error:.3g}"
+            title = (
+                f"{'test ' * log.test}{log.name.replace(chr(92), '/').rpartition('/')[2]}: error {log.rmse[name]:.3g}"
+            )
         else:
             axes.set_axis_off()
         sheet.label(axes, with_unit("time", result.time_unit), with_unit(name, result.signal_units[name]), title)
