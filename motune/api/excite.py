@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from motune.identification import excitation
 from motune.loop.instruments import Sensors
 from motune.loop.plant import Plant
 from motune.loop.scenario import Scenario
+from motune.loop.simulator.plant import Simulated
 from motune.model.expression import Expression, Number, names_in
 from motune.model.model import names
 from motune.model.parser import parse
@@ -61,8 +63,7 @@ def excite(
     samples = whole_number("--samples", samples, 2, limits.SIMULATED_STEPS)
     shares = excitation(dict.fromkeys(inputs, (0.0, 1.0)), samples, hold, seed)
     scenario = Scenario("excitation", measurements=next(iter(case.scenarios.values())).measurements)
-    plant, sensors = Plant(problem, scenario, seed, samples), Sensors(outputs, model.signals, scenario, seed)
-    values, rows = model.parameter_values(), []
+    sensors, values, levels = Sensors(outputs, model.signals, scenario, seed), model.parameter_values(), []
     for k in range(samples):
         for each in model.inputs:
             low, high = (numeric_value(end, values) for end in ends[each.name])
@@ -77,16 +78,20 @@ def excite(
             share = shares[each.name][k]
             level = low * (high / low) ** share if log_uniform else low + share * (high - low)
             values[each.name] = float(np.clip(level, each.min, each.max))
-        u = np.array([values[name] for name in inputs])
-        rows.append(np.append(u, sensors.read(plant.signals(plant.u), {})))
-        try:
-            plant.advance(u)
-        except SolveError as error:
-            raise SolveError(
-                f"The plant blew up at sample {k}: {error}. Narrow the inputs' --range; "
-                "an unstable plant cannot be excited in open loop."
-            ) from None
-        progress("exciting the plant", k + 1, samples)
+        levels.append(np.array([values[name] for name in inputs]))
+    run = problem, scenario, seed, samples
+    with case.located(), closing(Simulated(case.simulator, *run, outputs) if case.simulator else Plant(*run)) as plant:
+        rows = []
+        for k, u in enumerate(levels):
+            rows.append(np.append(u, sensors.read(plant.signals(plant.u), {})))
+            try:
+                plant.advance(u)
+            except SolveError as error:
+                raise SolveError(
+                    f"The plant blew up at sample {k}: {error}. Narrow the inputs' --range; "
+                    "an unstable plant cannot be excited in open loop."
+                ) from None
+            progress("exciting the plant", k + 1, samples)
     columns, time = dict(zip([*inputs, *outputs], np.transpose(rows), strict=True)), problem.step * np.arange(samples)
     if file:
         create({Path(file): time_series_csv(time, columns).encode()})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,14 +15,13 @@ if TYPE_CHECKING:
     from motune.files.table.read import Table
     from motune.model.identified import IdentifiedModel
 
-_SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 Series = tuple[tuple[float, float], ...]
 
 
 @dataclass
 class Attachments:
     folder: Path
-    allow_python: bool = False
+    allow_code: bool = False
     notices: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)  # as the case names them
     system: Linear | None = None  # passed from Python, in place of any that the case names
@@ -33,6 +32,19 @@ class Attachments:
             raise InputError("the path holds a backslash that was read as an escape. Write it with /")
         self.files.append(name)
         return self.folder / name.replace("\\", "/")
+
+    def existing(self, name: str) -> Path:
+        if ("path", name) not in self._loaded:
+            if not (path := self._path(name)).is_file():
+                raise InputError(f"there is no file {path}. Give its path from the case file's folder")
+            self._loaded["path", name] = path.absolute()
+        return self._loaded["path", name]
+
+    def function(self, reference: str, example: str) -> tuple[Path, str]:
+        file, _, function = reference.rpartition(":")
+        if not function.isidentifier() or not file:
+            raise InputError(f'must name a file and a function in it. Write it as "{example}"')
+        return self.existing(file), function
 
     def identified(self, name: str) -> IdentifiedModel:
         from motune.model.identified import IdentifiedModel
@@ -57,13 +69,16 @@ class Attachments:
     def python_model(self, reference: str, document: dict[str, Any]) -> dict[str, Any] | Linear:
         """What `file.py:function` builds, as `converted` gives it."""
         if ("python", reference) not in self._loaded:
-            if not self.allow_python:
-                remedy = "If you trust it, pass --allow-python (in Python, allow_python=True)"
+            if not self.allow_code:
+                remedy = "If you trust it, pass --allow-code, or --allow-python (in Python, allow_code=True)"
                 raise InputError(Mistake("model.python", f"building this model runs the code in {reference}. {remedy}"))
             from motune.case.foreign.tables import built_by, converted
 
-            file, _, function = reference.rpartition(":")
-            self._loaded["python", reference] = converted(built_by(self._path(file), function), document)
+            try:
+                model = built_by(*self.function(reference, "model.py:build"))
+            except InputError as error:
+                raise InputError(*(e if e.file else replace(e, key="model.python") for e in error.mistakes)) from None
+            self._loaded["python", reference] = converted(model, document)
         return self._loaded["python", reference]
 
     def columns(self, name: str, wanted: list[str]) -> Table:
@@ -93,14 +108,14 @@ class Attachments:
         return self._loaded[key]
 
     def time_factor(self, name: str, stated: str | None, wanted: str) -> float:
-        from motune.files.table.times import time_unit
+        from motune.files.table.times import SECONDS, time_unit
 
         if stated is None or stated == wanted:
             return 1.0
         own = time_unit(wanted)
-        if own not in _SECONDS or stated not in _SECONDS:
-            remedy = f"Set time_unit to one of {', '.join(_SECONDS)}"
+        if own not in SECONDS or stated not in SECONDS:
+            remedy = f"Set time_unit to one of {', '.join(SECONDS)}"
             raise InputError(f"the time in {name} is in {stated}, but the case's time_unit is '{wanted}'. {remedy}")
         if own != stated:
             self.notices.append(f"{name}: time converted from {stated} to {own}.")
-        return _SECONDS[stated] / _SECONDS[own]
+        return SECONDS[stated] / SECONDS[own]

@@ -15,6 +15,7 @@ from motune.case.attachments import Attachments
 from motune.case.build.model import build_model
 from motune.case.build.problem import build_problem, build_steady, check_problem, transition_mistakes
 from motune.case.build.scenario import Scenarios
+from motune.case.build.simulator import build_simulator
 from motune.case.build.tables import declare_tables
 from motune.case.build.transfer import from_origins
 from motune.case.build.variants import Variant, variant_of
@@ -28,6 +29,7 @@ from motune.errors import InputError, Mistake, reading
 from motune.files.text import read_text
 from motune.loop.belief import Learned
 from motune.loop.scenario import Scenario
+from motune.loop.simulator.link import Simulator
 from motune.model.model import Model
 from motune.ocp.problem import Problem
 
@@ -55,6 +57,7 @@ class Case:
     former_fingerprint: str  # of the results that paired its inputs with the wrong states, if any can have
     variants: Mapping[str, Variant]  # by scenario
     notices: tuple[str, ...]
+    simulator: Simulator | None
     document: Document = field(compare=False)
     attachments: Attachments = field(compare=False)
 
@@ -90,21 +93,21 @@ class Case:
         return _located(self.document, self.source)
 
 
-def read_case(source: str | Path | Mapping[str, Any], *, model: Any = None, allow_python: bool = False) -> Case:
+def read_case(source: str | Path | Mapping[str, Any], *, model: Any = None, allow_code: bool = False) -> Case:
     """`source` is a file, the name of a shipped case, or a dict. `model` takes the place of the equations."""
     if isinstance(source, Mapping):
         document, name, label, files = (
             Document(plain(source), {}),
             "case",
             "the case",
-            Attachments(Path(), allow_python),
+            Attachments(Path(), allow_code),
         )
     else:
         path, label = find_case(source), str(source)
         decoded = read_text(path, limits.CASE_FILE_BYTES)
         with reading(label):
             document = read_toml(decoded.text)
-        name, files = path.stem, Attachments(path.parent, allow_python, list(decoded.notices))
+        name, files = path.stem, Attachments(path.parent, allow_code, list(decoded.notices))
     if model is not None:
         from motune.case.foreign.tables import converted
 
@@ -153,6 +156,7 @@ def _checked(
         steady = build_steady(file, problem, scope)
         stated = Scenarios(file, problem, files, scope)
         scenarios = stated.all()
+        simulator = build_simulator(file, model, files, scope)
         scope.check()
         model = scope.forms.completed(model, problem.horizon.step if problem.horizon else None)
         scope.check()
@@ -170,7 +174,7 @@ def _checked(
     former = fingerprint(problem, pending, steady_start)
     own = fingerprint(problem, pending, steady_start, "inputs act at the start") if mixes_moments(problem) else former
     prints = own, fingerprint(steady, pending, steady_start), former
-    return Case(name, file.title or name, label, file, *parts, *prints, variants, notices, document, files)
+    return Case(name, file.title or name, label, file, *parts, *prints, variants, notices, simulator, document, files)
 
 
 def _with_named_model(content: dict[str, Any], files: Attachments) -> tuple[dict[str, Any], Ports | None]:

@@ -14,16 +14,20 @@ from motune.case.heading import heading
 from motune.case.tuned import Tuned, problem_of, settled
 from motune.errors import InputError, Mistake, SolveError, suggest
 from motune.loop.assemble import Assembly, Experiment, cost_differences
+from motune.loop.plant_choice import tried
 from motune.model.model import is_helper
 from motune.results.front import Front, Tuning
 
 
-def require_closed_loop(case: Case) -> None:
+def require_closed_loop(case: Case, *, runs: bool = True) -> None:
     if not case.problem.model.states:
         raise InputError(
             Mistake("states", "a static case has no closed loop. Add states, or run 'motune front'", file=case.source)
         )
     case.require_transition()
+    if case.simulator and runs:
+        with case.located():
+            case.simulator.require_permission()
 
 
 def chosen_scenarios(case: Case, asked: str | Sequence[str], option: str = "--scenario") -> list[str]:
@@ -51,7 +55,8 @@ def experiment_of(case: Case, tuned: Tuned, scenario: str, kind: str | None = No
         plant, controlled = replace(plant, setpoints=wanted), replace(controlled, setpoints=wanted)
     promised = tuned.tuning.trajectory if believed is tuned.case else {}
     learned = believed.learned.get(controller.model)
-    return Experiment(plant, controlled, stated, tuned.tuning.weights, learned=learned, promised=promised)
+    simulator = case.simulator and case.simulator.as_it_is_now()
+    return Experiment(plant, controlled, stated, tuned.tuning.weights, 0, learned, promised, simulator=simulator)
 
 
 def _side(case: Case, scenario: str, side: str) -> Case:
@@ -86,6 +91,7 @@ def checked(case: Case, experiments: Sequence[Experiment]) -> list[str]:
         with case.located(), suppress(SolveError, np.linalg.LinAlgError):  # the run itself will report these
             started = experiment.started()
             texts += [text for phase in started.phases() for text in Assembly(started, phase).check()]
+            texts += tried(started)
         if differences := cost_differences(experiment):
             kind = experiment.scenario.controller.kind
             texts.append(f"the {kind} controller's cost differs from the front's, by {' and '.join(differences)}")

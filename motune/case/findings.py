@@ -203,6 +203,13 @@ def _scenarios(case: Case) -> Iterator[Line]:
     if mistakes := transition_mistakes(case.problem):
         yield from (("horizon", "note", f"{each}.") for each in mistakes)
         return
+    if case.simulator and not case.simulator.allowed:
+        yield (
+            "scenarios",
+            "warning",
+            f"The simulator {case.simulator.label} was not tried. Pass --allow-code to run it.",
+        )
+        case = replace(case, simulator=None)
     variables = {each.name: each.initial for each in case.problem.model.variables}
     weights = (1.0,) * len(case.problem.objectives)
     tuned = with_tuning(case, Tuning.model_construct(weights=weights, variables=variables))

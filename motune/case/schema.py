@@ -318,6 +318,21 @@ class ModelSource(Table):
     """Of matrices that come with none; 0 for continuous time."""
 
 
+class Simulator(Table):
+    fmu: str | None = None
+    """An FMU of FMI 2 or 3. Needs --allow-code."""
+    python: str | None = None
+    """file.py:function, which makes one step and returns the signals by name. Needs --allow-code."""
+    names: dict[str, str] = {}
+    """The simulator's own names, by the case's, where they differ."""
+    substeps: Annotated[Whole, Field(ge=1, le=100)] = 1
+    """The simulator's steps in each sample."""
+    timeout: Positive = 30.0
+    """The seconds that one of its steps may take."""
+    time_unit: str | None = None
+    """The simulator's, if it is not the case's."""
+
+
 class Setting(Table):
     min: float | None = None
     max: float | None = None
@@ -361,6 +376,8 @@ class CaseFile(Table):
     start: Start = "given"
     """`steady` takes the initial states as guesses of the steady state at the initial inputs."""
     model: ModelSource | None = None
+    plant: Simulator | None = None
+    """The user's own simulator, which plays the plant in closed loop."""
     parameters: dict[str, Listed] = {}
     states: dict[str, Annotated[State, shorthand("initial", float, State)]] = {}
     inputs: dict[str, Annotated[Input, shorthand("initial", float, Input)]] = {}

@@ -22,8 +22,8 @@ Out = Annotated[
     Path | None, Option("--out", metavar="DIR", help="The folder of the results. Default: reports/<case name>.")
 ]
 NoPlots = Annotated[bool, Option("--no-plots", help="Skip pictures and pages.")]
-AllowPython = Annotated[
-    bool, Option("--allow-python", help="Run the Python function that the case names as its model.")
+_AllowCode = Annotated[
+    bool, Option("--allow-code", "--allow-python", help="Run the code that the case names as its model or its plant.")
 ]
 Weights = Annotated[
     list[str] | None,
@@ -66,15 +66,15 @@ class Opened:
 def on_a_case(*, runs: bool = False, saves: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Gives a command CASE and the shared options in place of its first parameter, the `Opened` case."""
     added: dict[str, Any] = {"full": (_Full, False)} if saves else {}
-    added |= (_RUNNING if runs else {}) | (_SAVING if saves else {}) | {"allow": (AllowPython, False)}
+    added |= (_RUNNING if runs else {}) | (_SAVING if saves else {}) | {"allow": (_AllowCode, False)}
 
     def decorated(command: Callable[..., None]) -> Callable[..., None]:
         def whole(case: str, **options: Any) -> None:
             shared = {name: options.pop(name) for name in added}
             allow, out = shared.pop("allow"), shared.get("out")
-            loaded = motune.load(case, allow_python=allow)
+            loaded = motune.load(case, allow_code=allow)
             shared |= {"out": out or default_folder(loaded.name), "plots": not shared.get("no_plots")}
-            words = (case, *(["--out", str(out)] if out else []), *["--allow-python"] * allow)
+            words = (case, *(["--out", str(out)] if out else []), *["--allow-code"] * allow)
             command(Opened(loaded, shared, words, Screen(shared.pop("full", False))), **options)
 
         kind = Parameter.POSITIONAL_OR_KEYWORD

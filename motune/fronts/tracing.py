@@ -180,7 +180,7 @@ def front_over(
     options: dict[str, Any],
     progress: Progress,
 ) -> tuple[Front, dict[str, dict[str, np.ndarray]]]:
-    require_closed_loop(case)
+    require_closed_loop(case, runs=False)
     problem, options = at_operating_point(case.problem, point), options | {"scenarios": list(scenarios), "seeds": seeds}
     fields = heading(case, problem, options, point) | {"kind": "transition"}
     return traced_front(case, problem, fields, progress, draws_of(case, scenarios, seeds, point))

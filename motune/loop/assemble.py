@@ -23,6 +23,7 @@ from motune.loop.estimators.offsets import default_disturbances
 from motune.loop.reuse import reused
 from motune.loop.scenario import Phase, Scenario, phases
 from motune.loop.settings import ControllerSettings, RandomWalk
+from motune.loop.simulator.link import Simulator
 from motune.model.analysis import rates_of, start_values
 from motune.model.model import column
 from motune.ocp import rewrites
@@ -53,6 +54,7 @@ class Experiment:
     promised: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # the open-loop plan at these weights
     margins: bool = False  # whether the run is to say how far its loop is from instability
     outside: Outside | None = None
+    simulator: Simulator | None = None  # gives the plant's signals, in place of its dynamics
 
     def phases(self) -> list[Phase]:
         return phases(self.scenario, self.weights, self.plant.step)

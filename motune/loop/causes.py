@@ -9,7 +9,7 @@ import numpy as np
 from motune.loop.controllers.obstacles import limits_reached
 from motune.loop.metrics import Watched, margins, violations
 from motune.loop.simulate import Trace
-from motune.model.model import names
+from motune.model.model import is_helper, names
 
 
 class Causes:
@@ -39,7 +39,7 @@ class Causes:
     def of_swing(self) -> Iterator[str]:
         yield from self._ridden_limit()
         wrong = " and ".join(self._wrong_parameters())
-        if wrong or self.phase.controller.model:
+        if wrong or self.phase.controller.model or self.trace.experiment.simulator:
             moves = self._weighing("moves")
             remedy = f"raise the weight on {moves[0]}" if moves else "add a moves term"
             yield f"The tuning is too sharp for the model's error{wrong and ' in '}{wrong}: {remedy}"
@@ -132,9 +132,15 @@ class Causes:
                 f"The model has another {' and '.join(self._wrong_parameters())} than the plant: {estimate}, "
                 "or estimate one disturbance for each measured output"
             )
+        if self.trace.experiment.simulator and not self._estimates_disturbances():
+            yield "The simulator may differ from the model: estimate one disturbance for each measured output"
         for name, sensor in self.scenario.measurements.items():
             if sensor.bias:
                 yield f"The sensor {name} has a bias, which no tuning removes: correct measurements.{name}.bias"
+
+    def _estimates_disturbances(self) -> bool:
+        estimated = (name.removeprefix("estimate.") for name in self.seen.columns if name.startswith("estimate."))
+        return any(name not in self.problem.model.dynamics for name in estimated if not is_helper(name))
 
     def _short_sight(self) -> Iterator[str]:
         settings = self.phase.controller

@@ -62,7 +62,7 @@ def watch(trace: Trace) -> Watched:
     quiet = math.ceil(scenario.last_change(steps * problem.step) / problem.step - 1e-9)
     outputs, bands = _controlled(trace), {}
     motion = motion_of(trace, columns, outputs)
-    for name in problem.model.signals:
+    for name in (name for name in problem.model.signals if name in columns):
         finite = np.nan_to_num(
             errors[name] if name in problem.tracked_outputs else columns[name] - columns[name][0], posinf=0, neginf=0
         )

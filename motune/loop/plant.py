@@ -42,6 +42,8 @@ class Tally:
 
 
 class Plant:
+    unknown: tuple[str, ...] = ()  # the signals that a simulator does not give
+
     def __init__(
         self,
         problem: Problem,
@@ -150,6 +152,13 @@ class Plant:
     def signals(self, u: np.ndarray) -> np.ndarray:
         """All signals now, if input u acts."""
         return self.model.signals(*self._point(u))[0].copy()
+
+    def revised(self, row: np.ndarray) -> np.ndarray:
+        """The signals at the start of the last step. A simulator shows its answer to an input only afterwards."""
+        return row
+
+    def close(self) -> None:
+        pass
 
     def ending(self) -> tuple[np.ndarray, list[Miss]]:
         """If the horizon ended now: what the final terms add to each objective, and how the final constraints fare."""

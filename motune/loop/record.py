@@ -71,7 +71,9 @@ def perform(experiment: Experiment) -> Run:
 def _notices(trace: Trace, columns: dict[str, np.ndarray]) -> Iterator[tuple[str, str]]:
     """Each with its topic."""
     learned, problem = trace.experiment.learned, trace.experiment.plant
-    yield from (("delay", text) for text in inaccuracies(problem.model, columns))
+    yield from (
+        ("delay", text) for text in (() if trace.experiment.simulator else inaccuracies(problem.model, columns))
+    )
     for name, amount in metrics.final_violations(trace, problem.timing.intervals, 1e-3).items():
         if amount:
             yield (

@@ -5,20 +5,23 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from motune.errors import SolveError
+from motune.errors import InputError, SolveError
 from motune.loop.assemble import Experiment
 from motune.loop.controllers.base import Decision
 from motune.loop.estimators.base import Estimate
 from motune.loop.feedback import Feedback
 from motune.loop.instruments import Sensors, actuated
 from motune.loop.outside import OutsideFeedback
-from motune.loop.plant import Miss, Plant, Tally
+from motune.loop.plant import Miss, Tally
+from motune.loop.plant_choice import plant_of
 from motune.loop.scenario import Event, Phase, Scenario
+from motune.loop.simulator.link import FAILED, SimulatorFailed
 from motune.model.expression import Name
 from motune.model.model import names
 from motune.model.timing import at_start
@@ -45,10 +48,12 @@ class Trace:
     first_failure: str | None = None
     blew_up: str | None = None
     gave_up: str | None = None
+    unknown: tuple[str, ...] = ()  # the signals that have no column, since the simulator does not give them
 
     def columns(self) -> dict[str, np.ndarray]:
         signals = self.experiment.plant.model.signals
         found = dict(zip(signals, np.reshape(self.rows, (-1, len(signals))).T, strict=True))
+        found = {name: each for name, each in found.items() if name not in self.unknown}
         extra = dict.fromkeys(name for each in self.extras for name in each)
         return found | {name: np.array([each.get(name, np.nan) for each in self.extras]) for name in extra}
 
@@ -57,7 +62,13 @@ def simulate(experiment: Experiment) -> Trace:
     """Never raises for a run that goes wrong: the trace says what happened, and keeps the data up to then."""
     trace = Trace(experiment)
     try:
-        Loop(experiment.started(), trace).run()
+        loop = Loop(experiment.started(), trace)
+        with closing(loop.plant):
+            loop.run()
+    except (SimulatorFailed, InputError) as error:
+        if not experiment.simulator:
+            raise
+        trace.gave_up, trace.counts[FAILED] = str(error), 1
     except (SolveError, np.linalg.LinAlgError) as error:
         trace.gave_up = str(error)
     return trace
@@ -70,8 +81,9 @@ class Loop:
         """Plant and sensors follow `world`, if given, while the controller still expects the experiment's scenario."""
         self.experiment, self.scenario, self.trace = experiment, world or experiment.scenario, trace
         self.steps, self.inputs = self.scenario.steps(experiment.plant), names(experiment.plant.model.inputs)
-        self.plant = Plant(experiment.plant, self.scenario, experiment.seed, self.steps)
+        self.plant = plant_of(experiment, self.scenario, self.steps)
         trace.scales = self.plant.model.signal_scales
+        trace.unknown = self.plant.unknown
         trace.start = dict(zip(experiment.plant.model.signals, self.plant.signals(self.plant.u), strict=True))
         self._last_failure: str | None = None
 
@@ -107,6 +119,7 @@ class Loop:
                 trace.blew_up = str(error)
                 trace.events.append((now, f"the plant blew up: {error}"))
                 return
+            trace.rows[-1], trace.unknown = plant.revised(trace.rows[-1]), plant.unknown
             if k + 1 in (self.steps, self.experiment.plant.timing.intervals):
                 trace.final_costs[k + 1], trace.final_misses[k + 1] = plant.ending()
             feedback.advance(believed)

@@ -23,7 +23,7 @@ def judge(trace: Trace, seen: Watched | None) -> list[Finding]:
     if seen and not trace.blew_up:
         model = trace.experiment.plant.model
         inputs, outputs = names(model.inputs), seen.outputs
-        for name in dict.fromkeys([*outputs, *inputs, *names(model.states)]):
+        for name in dict.fromkeys([*outputs, *inputs, *_known_states(trace)]):
             values = seen.errors[name] if name in outputs else seen.columns[name]
             if not np.isfinite(values).all():
                 found.append(Finding("diverged", f"{name} became undefined"))
@@ -47,6 +47,10 @@ def judge(trace: Trace, seen: Watched | None) -> list[Finding]:
     return list(_explained(found, Causes(trace, seen))) if seen and controlled else found
 
 
+def _known_states(trace: Trace) -> list[str]:
+    return [name for name in names(trace.experiment.plant.model.states) if name not in trace.unknown]
+
+
 def _explained(found: list[Finding], causes: Causes) -> Iterator[Finding]:
     """Findings of one kind that share a cause give it once."""
     swinging, given = any(each.verdict == "oscillating" for each in found), set()
@@ -65,7 +69,7 @@ def _explained(found: list[Finding], causes: Causes) -> Iterator[Finding]:
 def _wrong_estimates(trace: Trace, seen: Watched) -> Iterator[Finding]:
     """Without a controller, the estimates are what a run is about."""
     columns = with_output_disturbances(seen.columns)
-    for name in names(trace.experiment.plant.model.states):
+    for name in _known_states(trace):
         error = np.abs(columns.get(f"estimate.{name}", seen.columns[name]) - seen.columns[name])
         last = error[-max(len(error) // 10, 1) :].mean()
         if not last <= max(0.1 * error.max(), 0.05 * trace.scales[name]):

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from motune.files.write import file_name, publish
 from motune.loop.assemble import Experiment
 from motune.loop.record import perform
+from motune.loop.simulator.link import FAILED
 from motune.ocp.problem import digest
 from motune.results.validation import Run
 from motune.runner.workers import Workers
@@ -77,7 +78,8 @@ class Archive:
     def _load(self, name: str) -> Run | None:
         if self.folder and not self.fresh and (self.light or (self.folder / f"{name}.csv").exists()):
             with suppress(OSError, ValidationError):
-                return Run.model_validate_json((self.folder / f"{name}.json").read_bytes())
+                run = Run.model_validate_json((self.folder / f"{name}.json").read_bytes())
+                return None if FAILED in run.counts else run  # the cause may have been a licence or a busy machine
         return None
 
     def _save(self, name: str, run: Run) -> Run:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import runpy
 import sys
-import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +13,8 @@ import casadi as ca
 from motune.case.foreign.graph import written_out
 from motune.case.foreign.linear import Linear, of_object
 from motune.case.foreign.sources import Declared, System, of_do_mpc, of_function, refusal
-from motune.errors import InputError, Mistake, suggest
+from motune.errors import InputError, Mistake
+from motune.files.code import described, function_in
 from motune.model.parser import element_name
 
 
@@ -86,29 +85,17 @@ def _refuse_second_equations(system: System, declared: Declared) -> None:
 
 def built_by(path: Path, function: str) -> Any:
     """Run the user's file and call `function` without arguments. The file may import its neighbours."""
-
-    def mistake(message: str) -> InputError:
-        return InputError(Mistake("model.python", message))
-
-    if not function.isidentifier() or path.is_dir():
-        raise mistake('must name a file and a function in it. Write it as "model.py:build"')
-    if not path.is_file():
-        raise mistake(f"there is no file {path}. Give its path from the case file's folder")
     folder = str(path.resolve().parent)
     sys.path.insert(0, folder)
     try:
-        found = runpy.run_path(str(path), run_name="motune_user_model")
-        if callable(found.get(function)):
-            return found[function]()
+        return function_in(path, function)()
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:  # whatever the user's code raises
-        lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == str(path)]
-        line = lines[-1] if lines else getattr(error, "lineno", None)
-        cause = f"{type(error).__name__}: {' '.join(str(error).split())[-300:].rstrip('.')}"
+        cause, line = described(error, path)
         raise InputError(
             Mistake("", f"the model could not be built ({cause}). Correct the file", line, str(path))
         ) from None
     finally:
         with suppress(ValueError):
             sys.path.remove(folder)
-    own = [name for name, each in found.items() if getattr(each, "__module__", None) == "motune_user_model"]
-    raise mistake(f"{path.name} has no function '{function}'. {suggest(function, own)}")

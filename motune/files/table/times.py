@@ -12,6 +12,7 @@ from motune.files.table.numbers import Column
 
 LONGEST_GAP = 5  # samples that may be filled in a row
 _DAY = 86400.0
+SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": _DAY}
 _CLOCK = re.compile(
     r"(?:^|(?<=[\sT_]))(?P<hours>\d{1,6}):(?P<minutes>[0-5]?\d)(?::(?P<seconds>[0-5]?\d))?(?P<fraction>[.,]\d+)?"
     r"\s*(?P<half>[AP]M)?\s*(?P<zone>[A-Z]{1,4})?\s*(?:(?P<sign>[+-])(?P<ahead>\d\d):?(?P<and_minutes>\d\d)?)?$",

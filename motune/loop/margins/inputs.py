@@ -21,6 +21,8 @@ _NO_LOOP = 1e-5  # the size of an input's answer to its own upset that differenc
 def margins_of(experiment: Experiment) -> Margins:
     if not experiment.plant.model.inputs:
         return "the case has no inputs"
+    if experiment.simulator:
+        return "a simulator cannot be linearised. Without [plant], the margins are those on the case's equations"
     try:
         with np.errstate(all="ignore"):
             return _at_rest(rested(experiment))
