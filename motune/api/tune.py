@@ -39,6 +39,7 @@ def tune(
     limits: str | Sequence[str] = (),
     points: int | None = None,
     seeds: int | None = None,
+    margins: bool = False,
     front: Front | None = None,
     out: Folder = None,
     plots: bool = True,
@@ -52,6 +53,7 @@ def tune(
     A limit reads "METRIC<=VALUE", and holds for the worst run unless it starts with "mean". `points` counts along one
     edge of the grid, and `seeds` the draws of each random scenario. `front` (or the one in `out`) gives its operating
     point. `export` and `validate` take the result as their `weights`. Runs saved in `out` are reused unless `fresh`.
+    The recommended and the present weights get their margins; with `margins`, every tuning does.
     """
     case, folder = load(case), output_folder(out)
     case = noting_outdated(case, front, folder)
@@ -79,7 +81,7 @@ def tune(
         pool.try_weights([*start.weights, *filter(None, [present])], "the front's weights in closed loop")
         goals.require_measured([run for each in pool.tried for run in each.runs], "--limit")
         choice = recommend.chosen(pool, start.wanted)
-        options = {"scenarios": names, "seeds": count, "points": options["points"], "limits": texts}
+        options = {"scenarios": names, "seeds": count, "points": options["points"], "limits": texts, "margins": margins}
         result = outcome(pool, choice, present, options, notices).model_copy(update={"limit": limit})
     return saved_closed_loop(result, folder, runner.archive.used, plots, progress) if folder else result
 

@@ -8,6 +8,7 @@ from motune.report.outcomes import has_closed_loop_front
 from motune.report.page.html import render
 from motune.report.pictures.sheet import png
 from motune.report.selection import objective_pairs
+from motune.results.closed_loop import PRESENT, ClosedLoopFront
 from motune.results.front import Front, Location
 from motune.results.validation import Validation
 
@@ -43,5 +44,21 @@ def validation_pictures(validation: Validation, front: Front | None) -> dict[str
     return pictures
 
 
-def page_html(front: Front | None, validation: Validation | None) -> str:
-    return render(front, validation)
+def tuning_pictures(result: ClosedLoopFront) -> dict[str, bytes]:
+    """The front, and in each scenario the recommended tuning, or else the knee, beside the present weights."""
+    pictures, kept = (
+        {"closed-loop.png": png(figures.plot_closed_loop_front(result))},
+        (result.recommended or result.knee, PRESENT),
+    )
+    if whole := result.validation:
+        runs = tuple(run for run in whole.runs if run.candidate in kept)
+        some = whole.model_copy(
+            update={"runs": runs, "candidates": tuple(c for c in whole.candidates if c.label in kept)}
+        )
+        names = file_names(whole.scenarios).items() if runs else ()
+        pictures |= {f"closed-loop-{safe}.png": png(figures.plot_runs(some, name)) for name, safe in names}
+    return pictures
+
+
+def page_html(front: Front | None, validation: Validation | None, tuned: ClosedLoopFront | None = None) -> str:
+    return render(front, validation, tuned)

@@ -33,19 +33,20 @@ class Outcome:
 @dataclass(frozen=True)
 class Outcomes:
     each: list[Outcome]
-    over_horizon: bool  # as the promises are; False where the runs are shorter than the front's horizon
+    over_horizon: bool  # as the promises are; False without any, or where the runs are shorter
     open_loop: list[Values]
     limits: list[Span]  # by objective
     notes: list[str]
 
     @property
     def period(self) -> str:
-        return "over the front's horizon" if self.over_horizon else "over the run, which is shorter than the horizon"
+        return "over the front's horizon" if self.over_horizon else "over the run"
 
 
 def outcomes(validation: Validation, front: Front | None, scenario: str) -> Outcomes:
     summaries = [each for each in validation.summaries if each.scenario == scenario]
-    over_horizon = any(each.objectives_over_horizon for each in summaries) or not any(s.objectives for s in summaries)
+    reached = any(each.objectives_over_horizon for each in summaries) or not any(s.objectives for s in summaries)
+    over_horizon = reached and any(each.promised for each in validation.candidates)
     candidates = {each.label: each for each in validation.candidates}
     seeds: dict[str, list[Values]] = {}
     for run in validation.runs:
@@ -60,7 +61,8 @@ def outcomes(validation: Validation, front: Front | None, scenario: str) -> Outc
         candidate = candidates[summary.candidate]
         found.append(Outcome(summary, candidate.weights, candidate.promised, achieved or None, extremes))
     promised = [each.promised for each in found if each.promised]
-    optimal = [each for each in leading_points(front)[1] if each.status != "dominated"] if front else []
+    comparable = front and not front.over and (over_horizon or promised)  # means over scenarios are not of this one
+    optimal = [each for each in leading_points(front)[1] if each.status != "dominated"] if front and comparable else []
     open_loop = sorted({*promised, *(each.objectives for each in optimal if each.objectives)})
     sound = [each for each in found if each.achieved and each.summary.verdict != "diverged"]
     inside = [*open_loop, *(row for each in sound for row in each.extremes or [each.achieved or ()])]

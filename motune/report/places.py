@@ -48,3 +48,11 @@ def position_label(front: Front) -> str:
 def failure_notes(front: Front) -> list[str]:
     failed = [each.id for each in front.points if each.status == "failed"]
     return [f"Failed, and not drawn: {listed(failed)}."] if failed else []
+
+
+def over_notes(front: Front, *, plans: bool = False) -> list[str]:
+    if not (over := front.over):
+        return []
+    if plans:
+        return [f"The plans are those of scenario {over.shown}{', for one seed' * (over.seeds > 1)}."]
+    return [f"Objectives are means over {listed(over.scenarios)}{f' and {over.seeds} seeds' * (over.seeds > 1)}."]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -61,7 +61,7 @@ def candidate_colours(validation: Validation) -> dict[str, str]:
     return dict(zip(labels, colours(len(labels)), strict=True))
 
 
-def scenario_view(validation: Validation, scenario: str, samples: int) -> ScenarioView:
+def scenario_view(validation: Validation, scenario: str, samples: int, most: int = MOST_CANDIDATES) -> ScenarioView:
     """Each curve has at most `samples`. One trajectory is in memory at a time."""
     palette = candidate_colours(validation)
     groups: dict[str, list[Run]] = {label: [] for label in palette}
@@ -69,7 +69,7 @@ def scenario_view(validation: Validation, scenario: str, samples: int) -> Scenar
         if run.scenario == scenario:
             groups.setdefault(run.candidate, []).append(run)
     groups = {label: runs for label, runs in groups.items() if runs}
-    chosen = _chosen(groups)
+    chosen = _chosen(groups, most)
     everything = [run for label in chosen for run in groups[label]]
     seed = min(everything, key=_badness).seed if everything else 0
     lines = [next((run for run in groups[label] if run.seed == seed), groups[label][0]) for label in chosen]
@@ -78,7 +78,7 @@ def scenario_view(validation: Validation, scenario: str, samples: int) -> Scenar
         if lines
         else ([], [])
     )
-    most_seeds, spread = _MOST_RUNS // max(len(lines), 1), False
+    most_seeds, spread = max(_MOST_RUNS // max(len(lines), 1), 3), False
     for run in lines:
         _add_run(panels, run, _columns(validation, run), samples)
         seeds = {each.trajectory: each for each in groups[run.candidate] if each.verdict != "diverged"}
@@ -104,12 +104,12 @@ def _badness(run: Run) -> tuple[int, int, int]:
     return _WORST_FIRST.index(run.verdict), -run.failed_steps, run.seed
 
 
-def _chosen(groups: dict[str, list[Run]]) -> list[str]:
+def _chosen(groups: dict[str, list[Run]], most: int) -> list[str]:
     """An even sample, which never leaves out the worst."""
-    if len(groups) <= MOST_CANDIDATES:
+    if len(groups) <= most:
         return list(groups)
     worst = min(groups, key=lambda label: min(map(_badness, groups[label])))
-    kept = {worst, *evenly(list(groups), MOST_CANDIDATES - 1)}
+    kept = {worst, *evenly(list(groups), most - 1)}
     return [label for label in groups if label in kept]
 
 
@@ -207,6 +207,11 @@ def _add_spread(panels: Sequence[Panel], validation: Validation, runs: Sequence[
         if panel.role == "run" and len(time):
             edges = np.fmax.reduceat(over, starts), np.fmin.reduceat(under, starts)
             panel.curves.append(Curve("spread", runs[0].candidate, time[starts], *edges))
+
+
+def axis_for(panel: Panel, candidates: Sequence[str], diverged: Sequence[str]) -> Span:
+    """As if only these candidates were drawn."""
+    return _limits(replace(panel, curves=[c for c in panel.curves if c.candidate in (None, *candidates)]), diverged)
 
 
 def _limits(panel: Panel, diverged: Sequence[str]) -> Span:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -28,7 +30,7 @@ class ClosedLoopPoint(Frozen):
     finding: str = ""
     figures: dict[str, float | None] = {}  # by the name of the limit or the requirement; None is "never"
     variables: dict[str, float] = {}
-    margins: dict[str, Margins | None] = {}  # by scenario, as in a run; of the recommended and the present weights
+    margins: dict[str, Margins | None] = {}  # by scenario, as in a run; of all only if that was asked for
 
 
 class ClosedLoopFront(Result):
@@ -39,6 +41,8 @@ class ClosedLoopFront(Result):
     points: tuple[ClosedLoopPoint, ...]
     present: ClosedLoopPoint | None = None  # the case's `[controller] weights`
     limits: tuple[Goal, ...] = ()
+    bounds: dict[str, float] = {}  # the limits and the requirements, by the names of the points' figures
+    floors: tuple[str, ...] = ()  # those of them that are lower limits
     confirmation: Score | None = None  # of the recommended tuning, on seeds that had no part in choosing it
     widest_gap: float | None = None  # between the points, with each objective from 0 to 1 over them
     mean_gap: float | None = None
@@ -55,6 +59,30 @@ class ClosedLoopFront(Result):
         for point in self.points:
             self.tuning(point)
         return self
+
+    @classmethod
+    def read(cls, path: str | Path) -> Self:
+        """With the runs and the limit of performance that were stored beside it."""
+        found, beside = super().read(path), dict[str, Result]()
+        for field, kind, name in (("validation", Validation, "tune-validation.json"), ("limit", Front, "limit.json")):
+            with suppress(InputError):
+                beside[field] = kind.read(Path(path).with_name(name))
+        return found.model_copy(update={field: each for field, each in beside.items() if found._is_its_own(each)})
+
+    def _is_its_own(self, other: Result) -> bool:
+        """A `tune` that was stopped may have left the limit of another study."""
+        same = all(self.options.get(key) == other.options.get(key) for key in ("scenarios", "seeds"))
+        return same and (self.fingerprint, self.operating_point) == (other.fingerprint, other.operating_point)
+
+    @property
+    def everything(self) -> list[ClosedLoopPoint]:
+        """The points, then the present weights."""
+        return [*self.points, *filter(None, [self.present])]
+
+    def keeps(self, point: ClosedLoopPoint, name: str) -> bool:
+        """Whether it is within that one of the `bounds`, as far as a solver holds a constraint."""
+        value, sign = point.figures.get(name), -1 if name in self.floors else 1
+        return value is not None and sign * (value - self.bounds[name]) <= 1e-7 * (not self.bounds[name])
 
     @property
     def failed(self) -> bool:
@@ -90,6 +118,6 @@ class ClosedLoopFront(Result):
         rows = [
             [each.id, *(each.objectives or [None] * len(each.weights)), *map(weight_text, each.weights), each.verdict]
             + ["recommended" if each.id == self.recommended else "; ".join(each.unmet)]
-            for each in (*self.points, *filter(None, [self.present]))
+            for each in self.everything
         ]
         yield html_table("Objectives in closed loop, as means over the runs", header, rows)

@@ -69,8 +69,8 @@ def _summary(runs: Sequence[Run], higher_is_better: set[str]) -> Summary:
 def _ranked(
     summaries: list[Summary], candidates: list[Candidate], names: Sequence[str], signs: np.ndarray
 ) -> list[Summary]:
-    """Over the front's horizon, as the promises are; over the run if it is shorter than that."""
-    over_horizon = any(each.objectives_over_horizon for each in summaries)
+    """Over the front's horizon, as the promises are; over the run if it is shorter, or nothing is promised."""
+    over_horizon = any(each.objectives_over_horizon for each in summaries) and any(c.promised for c in candidates)
     values = [
         each.objectives and (each.objectives_over_horizon if over_horizon else each.objectives) for each in summaries
     ]

@@ -65,9 +65,16 @@ def saved_closed_loop(
         contents["tuning.json"] = result.tuning().to_json()
     if result.validation:
         contents["tune-validation.json"] = result.validation.to_json()
+    if plots and result.validation:
+        from motune.report.files import tuning_pictures
+
+        progress("drawing", 0, 1)
+        contents |= tuning_pictures(result)
+        contents[PAGE] = _page(folder, result)
 
     def outdated() -> Iterator[Path]:
-        yield from folder.glob("tune-validation.json")
+        yield from (*folder.glob("tune-validation.json"), *folder.glob("closed-loop*.png"))
+        yield from _page_showing(folder, "tunings")
         yield from (path for path in folder.glob("tune-runs/*") if f"tune-runs/{path.stem}" not in used)
         with suppress(InputError):  # its id would now name another tuning, or none
             if (earlier := stored(Tuning, folder, "tuning.json")) and earlier.chosen_by == result.COMMAND:
@@ -82,7 +89,7 @@ def _closed_loop_csv(result: ClosedLoopFront) -> str:
     rows = [
         [p.id, *(p.objectives or [None] * len(p.weights)), *p.weights, *map(p.figures.get, figures)]
         + [p.verdict, int(p.meets), int(p.id == result.recommended), "; ".join(p.unmet)]
-        for p in (*result.points, *filter(None, [result.present]))
+        for p in result.everything
     ]
     return csv_text([*header, "verdict", "meets", "recommended", "unmet"], rows)
 
@@ -91,7 +98,25 @@ R = TypeVar("R", bound=Result)
 
 PAGE = "report.html"
 
-_SHOWS_RUNS = b'<a href="#closed-loop">'
+
+def _page(folder: Path, new: Result, front: Front | None = None) -> str:
+    """Of the new result, and of the others in the folder that belong to the same problem."""
+    from motune.report.files import page_html
+
+    def part(kind: type[R], name: str) -> R | None:
+        found = new if isinstance(new, kind) else companion(kind, folder, name, new)
+        runs = found.validation if isinstance(found, ClosedLoopFront) else found
+        whole = not isinstance(runs, Validation) or all((folder / each.trajectory).exists() for each in runs.runs)
+        return found if runs and whole else None
+
+    front, validation = front or part(Front, "front.json"), part(Validation, "validation.json")
+    return page_html(front, validation, part(ClosedLoopFront, "closed-loop.json"))
+
+
+def _page_showing(folder: Path, part: str) -> Iterator[Path]:
+    with suppress(OSError):
+        if f'<a href="#{part}">'.encode() in (folder / PAGE).read_bytes():
+            yield folder / PAGE
 
 
 def saved(result: R, folder: Path, name: str, others: Contents | None = None, replacing: Iterable[str] = ()) -> R:
@@ -122,7 +147,7 @@ def save_front(
 
         progress("drawing", 0, 1)
         contents |= front_pictures(front, stem)
-        contents[page] = page_html(front, companion(Validation, folder, "validation.json", front))
+        contents[page] = page_html(front, None) if front.kind == "steady" else _page(folder, front)
     replacing = [
         f"{stem}.png",
         *(f"{stem}-{part}.png" for part in ("weights", "trajectories", "parallel", "values")),
@@ -141,17 +166,15 @@ def save_validation(
 ) -> Validation:
     contents: dict[str, str | bytes] = {"validation.json": result.to_json()}
     if plots:
-        from motune.report.files import page_html, validation_pictures
+        from motune.report.files import validation_pictures
 
         progress("drawing", 0, 1)
         contents |= validation_pictures(result, front)
-        contents[PAGE] = page_html(front, result)
+        contents[PAGE] = _page(folder, result, front)
 
     def outdated() -> Iterator[Path]:
         yield from folder.glob("validation*.png")
-        with suppress(OSError):
-            if not plots and _SHOWS_RUNS in (folder / PAGE).read_bytes():
-                yield folder / PAGE
+        yield from _page_showing(folder, "closed-loop")
         with suppress(InputError):
             if earlier := stored(Validation, folder, "validation.json"):
                 dropped = {run.trajectory for run in earlier.runs} - {run.trajectory for run in result.runs}

@@ -32,9 +32,12 @@ def tune(
     seeds: Annotated[
         int | None, Option("--seeds", metavar="N", help="Draws of each random scenario. Default: 3.")
     ] = None,
+    margins: Annotated[bool, Option("--margins", help="Find the margins of every tuning, for the page.")] = False,
 ) -> None:
     """Which weights work in closed loop, and with what margin?"""
-    result = study.run(motune.tune, scenarios=scenario or (), limits=limit or (), points=points, seeds=seeds)
+    result = study.run(
+        motune.tune, scenarios=scenario or (), limits=limit or (), points=points, seeds=seeds, margins=margins
+    )
     show_heading(result)
     asked, resumed = result.options, f", {result.resumed} of them saved before" * bool(result.resumed)
     over = ", ".join(asked["scenarios"]) + f" and {asked['seeds']} seeds" * (asked["seeds"] > 1)

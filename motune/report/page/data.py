@@ -1,45 +1,41 @@
-"""What the page's scripts draw. Numbers that users read are formatted here, as the terminal formats them."""
+"""What the page's scripts draw."""
 
 from __future__ import annotations
 
-import math
-import os
-import shlex
-import subprocess
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from motune.report import look
 from motune.report.outcomes import Outcome, has_closed_loop_front, is_sound, outcomes, weights_key
-from motune.report.places import leading_points, solved
-from motune.report.scenario_view import MOST_CANDIDATES, Panel, scenario_view
+from motune.report.page.parts import (
+    NUMBERS,
+    Curves,
+    Json,
+    command,
+    margin_table,
+    number,
+    panel_data,
+    rounded,
+    samples_for,
+)
+from motune.report.page.tunings import tunings_data
+from motune.report.places import leading_points, over_notes, solved
+from motune.report.scenario_view import MOST_CANDIDATES, scenario_view
 from motune.report.selection import as_array, leading_signals, objective_pairs, selection_note, span, thinned
+from motune.results.closed_loop import ClosedLoopFront
 from motune.results.front import Front, Point, evenness, trade_offs
 from motune.results.notebook import weight_text
 from motune.results.stored import Signal
-from motune.results.validation import Validation
+from motune.results.validation import Run, Validation
 
-Json = dict[str, Any]
-_NUMBERS = 300_000  # in the curves of each part of the page, so that it stays small enough to mail
-_FEWEST_SAMPLES, _MOST_SAMPLES, _FIRST_SIGNALS, _MOST_SIGNALS, _MOST_LINES = 24, 2000, 8, 60, 50
+_FIRST_SIGNALS, _MOST_SIGNALS, _MOST_LINES = 8, 60, 50
 _MOST_DETAILED = 300  # summaries with all their metrics
 
 
-class _Curves:
-    """Most curves share their times, which are stored once."""
-
-    def __init__(self) -> None:
-        self.times: dict[tuple[float | None, ...], int] = {}
-
-    def __call__(self, time: np.ndarray, values: np.ndarray) -> Json:
-        return {"clock": self.times.setdefault(tuple(_rounded(time)), len(self.times)), "y": _rounded(values)}
-
-
-def page_data(front: Front | None, validation: Validation | None) -> Json:
-    result, curves = front or validation, _Curves()
+def page_data(front: Front | None, validation: Validation | None, tuned: ClosedLoopFront | None) -> Json:
+    result, curves = tuned or front or validation, Curves()
     assert result is not None
     columns = zip(result.objectives, result.units, result.maximize, look.objective_labels(result), strict=True)
     return {
@@ -47,32 +43,22 @@ def page_data(front: Front | None, validation: Validation | None) -> Json:
         "pairs": objective_pairs(len(result.objectives)),
         "time": look.with_unit("time", result.time_unit),
         "colours": look.STATUS_COLOURS
-        | {"ink": look.INK, "grey": look.GREY, "faint": look.FAINT, "red": look.RED, "pins": look.DISTINCT[1:]},
-        "front": front and _front(front, _verdicts(validation), curves),
+        | {"ink": look.INK, "grey": look.GREY, "faint": look.FAINT, "red": look.RED, "pins": look.DISTINCT[1:]}
+        | {"green": look.GREEN, "present": look.PINK},
+        "tunings": tuned and tunings_data(tuned, curves),
+        "front": front and _front(front, _verdicts(validation, front), curves),
         "scenarios": validation and _scenarios(validation, front, curves),
         "clocks": list(curves.times),
     }
 
 
-def _rounded(values: Iterable[float] | np.ndarray) -> list[float | None]:
-    return [float(f"{each:.8g}") if math.isfinite(each) else None for each in values]
-
-
-def _number(value: float | None) -> str:
-    return "–" if value is None else f"{value:.5g}"
-
-
-def _samples(curves: int) -> int:
-    return min(max(_NUMBERS // max(curves, 1), _FEWEST_SAMPLES), _MOST_SAMPLES)
-
-
-def _verdicts(validation: Validation | None) -> dict[str, list[tuple[str, bool]]]:
+def _verdicts(validation: Validation | None, front: Front) -> dict[str, list[tuple[str, bool]]]:
     """By weights: what happened in each scenario, and whether that is good."""
     found: dict[str, list[tuple[str, bool]]] = {}
     candidates = {each.label: each for each in validation.candidates} if validation else {}
     for each in validation.summaries if validation else ():
         candidate = candidates[each.candidate]
-        if candidate.promised is None:
+        if candidate.promised is None and candidate.point not in {point.id for point in front.points}:
             continue  # as from a search: with other settings, the same weights make another controller
         where = ", ".join(filter(None, [each.scenario, candidate.controller]))
         text = f"{where}: {each.verdict}" + ", requirement unmet" * bool(each.unmet)
@@ -80,15 +66,15 @@ def _verdicts(validation: Validation | None) -> dict[str, list[tuple[str, bool]]
     return found
 
 
-def _front(front: Front, verdicts: dict[str, list[tuple[str, bool]]], curves: _Curves) -> Json:
+def _front(front: Front, verdicts: dict[str, list[tuple[str, bool]]], curves: Curves) -> Json:
     points = solved(front.points)
     present = {name for each in points for name in each.trajectory}
     signals = [each for each in front.signals if each.name in present]
     length = max((len(each.time) for each in points), default=0)
-    room = min(max(_NUMBERS // max(len(points) * length, 1), _FIRST_SIGNALS), _MOST_SIGNALS)
+    room = min(max(NUMBERS // max(len(points) * length, 1), _FIRST_SIGNALS), _MOST_SIGNALS)
     first = leading_signals(signals, _FIRST_SIGNALS)
     shown = first + [each for each in leading_signals(signals, room) if each not in first]
-    samples = _samples(len(points) * len(shown))
+    samples = samples_for(len(points) * len(shown))
     values = np.array([*front.anchors, *(each.objectives for each in points)])
 
     def described(point: Point) -> Json:
@@ -114,7 +100,7 @@ def _front(front: Front, verdicts: dict[str, list[tuple[str, bool]]], curves: _C
         "extremes": [(column.min(), column.max()) for column in values.T],
         "signals": [_signal(each, points) for each in shown],
         "first": len(first),
-        "notes": selection_note(len(shown), len(signals)) + thinning,
+        "notes": over_notes(front, plans=True) + selection_note(len(shown), len(signals)) + thinning,
     }
 
 
@@ -139,12 +125,12 @@ def _point(front: Front, point: Point) -> Json:
         "reason": point.reason,
         "anchor": point.anchor,
         "values": values,
-        "place": values and _rounded(front.normalized(values)),
-        "valueTexts": [_number(each) for each in values or [None] * len(front.objectives)],
+        "place": values and rounded(front.normalized(values)),
+        "valueTexts": [number(each) for each in values or [None] * len(front.objectives)],
         "weightTexts": [weight_text(each) for each in point.weights or ()] or ["–"] * len(front.objectives),
         "words": _words(front, point),
         "command": _command(front, point),
-        "constants": [(look.with_unit(name, units.get(name, "")), _number(value)) for name, value in constants],
+        "constants": [(look.with_unit(name, units.get(name, "")), number(value)) for name, value in constants],
     }
 
 
@@ -162,14 +148,13 @@ def _words(front: Front, point: Point) -> list[str]:
 def _command(front: Front, point: Point) -> str | None:
     if point.status != "verified":
         return None
-    case = f"./{front.case}" if front.case.startswith("-") else front.case
     verb, option = ("front", "--operating-point") if front.kind == "steady" else ("pick", "--point")
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["motune", verb, case, option, point.id])
+    return command(front, verb, option, point.id)
 
 
-def _scenarios(validation: Validation, front: Front | None, curves: _Curves) -> list[Json]:
+def _scenarios(validation: Validation, front: Front | None, curves: Curves) -> list[Json]:
     candidates = Counter(each.scenario for each in validation.summaries)
-    samples = _samples(10 * sum(min(count, MOST_CANDIDATES) for count in candidates.values()))
+    samples = samples_for(10 * sum(min(count, MOST_CANDIDATES) for count in candidates.values()))
     detailed, found = len(validation.summaries) <= _MOST_DETAILED, []
     for name in validation.scenarios:
         view, achieved = scenario_view(validation, name, samples), outcomes(validation, front, name)
@@ -180,13 +165,13 @@ def _scenarios(validation: Validation, front: Front | None, curves: _Curves) -> 
         found.append(
             {
                 "name": name,
-                "candidates": [_candidate(each, view.colours, detailed) for each in achieved.each],
+                "candidates": [_candidate(each, view.colours, detailed, runs) for each in achieved.each],
                 "drawn": [run.candidate for run in view.runs],
                 "hasFront": has_closed_loop_front(validation),
                 "openLoop": achieved.open_loop,
                 "limits": achieved.limits,
                 "frontNotes": [f"Objectives {achieved.period}.", *bars, *achieved.notes],
-                "panels": [_panel(each, curves) for each in view.panels],
+                "panels": [panel_data(each, curves) for each in view.panels],
                 "eventTimes": sorted({time for time, _ in view.events[:_MOST_LINES]}),
                 "events": _first(events),
                 "notices": _first(list(dict.fromkeys(f"{r.candidate}: {t}" for r in runs for t in r.notices)), 5),
@@ -200,7 +185,7 @@ def _first(lines: list[str], most: int = _MOST_LINES) -> list[str]:
     return lines[:most] + [f"validation.json lists {len(lines) - most} more."] * (len(lines) > most)
 
 
-def _candidate(outcome: Outcome, colours: dict[str, str], detailed: bool) -> Json:
+def _candidate(outcome: Outcome, colours: dict[str, str], detailed: bool, runs: Sequence[Run]) -> Json:
     summary = outcome.summary
     remarks = [summary.finding, *(f"unmet: {each}" for each in summary.unmet)]
     remarks += [f"{summary.failed_steps} failed step(s)"] * bool(summary.failed_steps)
@@ -218,22 +203,7 @@ def _candidate(outcome: Outcome, colours: dict[str, str], detailed: bool) -> Jso
         "promised": outcome.promised,
         "achieved": outcome.achieved,
         "extremes": outcome.extremes,
-        "valueTexts": [_number(each) for each in summary.objectives or ()],
-        "metrics": [(name, _number(each.mean), _number(each.worst)) for name, each in metrics],
-    }
-
-
-def _panel(panel: Panel, curves: _Curves) -> Json:
-    drawn = [
-        curves(each.time, each.values)
-        | {"role": each.role, "candidate": each.candidate}
-        | ({} if each.low is None else {"low": _rounded(each.low)})
-        for each in panel.curves
-    ]
-    return {
-        "label": panel.label,
-        "stairs": panel.stairs,
-        "bounds": panel.bounds,
-        "limits": panel.limits,
-        "curves": drawn,
+        "valueTexts": [number(each) for each in summary.objectives or ()],
+        "metrics": [(name, number(each.mean), number(each.worst)) for name, each in metrics],
+        "margins": margin_table((run.scenario, run.margins) for run in runs if run.candidate == summary.candidate),
     }

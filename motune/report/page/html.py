@@ -14,15 +14,17 @@ from motune.errors import MotuneError
 from motune.report.look import listed
 from motune.report.outcomes import renumbered
 from motune.report.page.data import page_data
+from motune.report.places import over_notes
+from motune.results.closed_loop import ClosedLoopFront
 from motune.results.front import Front
 from motune.results.validation import Validation
 
-_SCRIPTS = ("charts.js", "front_charts.js", "front.js", "closed_loop.js")
+_SCRIPTS = ("charts.js", "front_charts.js", "front.js", "closed_loop.js", "tunings.js")
 _KINDS = {"transition": "Transition front", "steady": "Steady-state front", "static": "Static front"}
 
 
-def render(front: Front | None, validation: Validation | None) -> str:
-    results = [each for each in (front, validation) if each]
+def render(front: Front | None, validation: Validation | None, tuned: ClosedLoopFront | None) -> str:
+    results = [each for each in (tuned, front, validation) if each]
     if not results:
         raise ValueError("A page needs a front or a validation.")
     scripts = [_plotly(), "\n".join(map(_asset, _SCRIPTS))]
@@ -43,13 +45,19 @@ def render(front: Front | None, validation: Validation | None) -> str:
         result=results[0],
         front=front,
         validation=validation,
-        kind=_KINDS[front.kind] if front else "Closed-loop validation",
+        tuned=tuned,
+        over=over_notes(front) if front else [],
+        kind="Tuning in closed loop" if tuned else _kind(front) if front else "Closed-loop validation",
         notices=list(dict.fromkeys(notices)),
-        data=page_data(front, validation),
+        data=page_data(front, validation, tuned),
         style=_asset("page.css"),
         scripts=scripts,
         allowed=allowed,
     )
+
+
+def _kind(front: Front) -> str:
+    return "Front over scenarios: the limit of performance" if front.over else _KINDS[front.kind]
 
 
 def _asset(name: str) -> str:

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from motune.report.look import DISTINCT, GREY, INK, RED, STATUS_COLOURS, objective_labels, shade
-from motune.report.pictures.sheet import Sheet, Style
-from motune.report.places import failure_notes, leading_points, position_label, positions, solved
+from motune.report.pictures.sheet import Sheet, Style, short_weights
+from motune.report.places import failure_notes, leading_points, over_notes, position_label, positions, solved
 from motune.report.selection import evenly, objective_pairs, span
 from motune.results.front import Front, Location, Point
 
@@ -25,6 +26,7 @@ STATUS_STYLES: dict[str, Style] = {
 }
 _ANCHOR = _OPEN | {"marker": "s", "markersize": 10, "color": INK, "markeredgewidth": 0.9}
 _KNEE = _MARK | {"marker": "*", "markersize": 13, "color": RED, "markeredgecolor": "white", "mew": 0.5}
+_OUTLINED = [withStroke(linewidth=2.5, foreground="white")]
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -47,8 +49,15 @@ def plot_front(front: Front, location: Location | None = None) -> Figure:
         for legend, style, marked in marks + _located(location):
             rows = np.reshape([each.objectives or () for each in solved(marked)], (-1, count))
             sheet.draw(axes, rows[:, i], rows[:, j], style, legend)
+        _label(axes, [p for p in solved(points) if _is_named(front, p)], i, j, count == 2)
         if not solved(points):
             axes.text(0.5, 0.5, "every point failed", transform=axes.transAxes, ha="center", color=RED)
+    sheet.notes += over_notes(front)
+    if count == 2:
+        sheet.notes.append(f"Labels give the weights on {' and '.join(front.objectives)}.")
+    else:
+        named = (each for each in solved(leading_points(front)[1]) if _is_named(front, each))
+        sheet.notes += [f"{_tag(p)}: {p.id}, weights {short_weights(p.weights or (), front.objectives)}" for p in named]
     if any(each.status == "unreachable" for method in methods for each in front.fronts[method]):
         sheet.notes.append("Unreachable: on the front, but no weights lead there.")
     for place in location.places if location else ():
@@ -58,6 +67,29 @@ def plot_front(front: Front, location: Location | None = None) -> Figure:
         sheet.notes.append("The picture of parallel coordinates shows all objectives at once.")
     sheet.notes += failure_notes(front)
     return sheet.finished()
+
+
+def _is_named(front: Front, point: Point) -> bool:
+    return point.status == "verified" and (point.anchor or point.id == front.knee)
+
+
+def _tag(point: Point) -> str:
+    """An anchor by the objective that it is best in."""
+    return f"A{int(np.argmax(point.grid or point.weights or [0])) + 1}" if point.anchor else "knee"
+
+
+def _label(axes: Axes, points: Sequence[Point], i: int, j: int, with_weights: bool) -> None:
+    """Towards the middle of the panel. Points that fall on each other share a label."""
+    spans, places = np.array([axes.get_xlim(), axes.get_ylim()]), dict[tuple[int, ...], list[Point]]()
+    for point in points:
+        share = (np.array(point.objectives)[[i, j]] - spans[:, 0]) / np.ptp(spans, axis=1)
+        places.setdefault(tuple(np.round(6 * share).astype(int)), []).append(point)
+    for (right, up), alike in places.items():
+        texts = [f"{each.id}\n{short_weights(each.weights or ())}" if with_weights else _tag(each) for each in alike]
+        style: Style = {"ha": "right" if right > 3 else "left", "va": "top" if up > 3 else "bottom", "fontsize": 8}
+        at, offset = tuple(np.array(alike[0].objectives)[[i, j]]), (-8 if right > 3 else 8, -4 if up > 3 else 6)
+        text = ("\n" if with_weights else ", ").join(texts)
+        axes.annotate(text, at, offset, textcoords="offset points", color=INK, path_effects=_OUTLINED, **style)
 
 
 def _weights(point: Point) -> str:

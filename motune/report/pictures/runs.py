@@ -12,8 +12,10 @@ from motune.errors import InputError, suggest
 from motune.report.look import BLUE, GREY, INK, ORANGE, RED, listed, objective_labels, with_unit
 from motune.report.outcomes import Outcomes, outcomes
 from motune.report.pictures.sheet import BOUND, SET_POINT, Sheet, Style
+from motune.report.pictures.tunings import plot_tunings
 from motune.report.scenario_view import Curve, ScenarioView, scenario_view
 from motune.report.selection import as_array, objective_pairs
+from motune.results.closed_loop import ClosedLoopFront
 from motune.results.front import Front
 from motune.results.validation import Validation
 
@@ -90,9 +92,14 @@ def _draw_events(sheet: Sheet, view: ScenarioView, unit: str) -> None:
 
 
 def plot_closed_loop_front(
-    validation: Validation, front: Front | None = None, *, scenarios: Sequence[str] | None = None
+    validation: Validation | ClosedLoopFront, front: Front | None = None, *, scenarios: Sequence[str] | None = None
 ) -> Figure:
-    """What each candidate achieved in each scenario, joined to what it promised on the open-loop front."""
+    """What each candidate achieved in each scenario, joined to what it promised on the open-loop front.
+
+    Of a result of `tune`: its tunings, the limit of performance and the limits.
+    """
+    if isinstance(validation, ClosedLoopFront):
+        return plot_tunings(validation)
     if len(validation.objectives) < 2:
         raise InputError("A closed-loop front needs two or more objectives. Use plot_runs for this case.")
     if front and front.objectives != validation.objectives:

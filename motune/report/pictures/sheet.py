@@ -5,7 +5,9 @@ from __future__ import annotations
 import io
 import math
 import textwrap
+from collections.abc import Sequence
 from functools import cache
+from itertools import zip_longest
 from typing import Any
 
 from matplotlib import font_manager
@@ -111,6 +113,11 @@ class Sheet:
         for text in figure.findobj(Text):
             _keep_as_text(text)
         return figure
+
+
+def short_weights(weights: Sequence[float], names: Sequence[str] = ()) -> str:
+    """Enough digits to type them in. With the objectives' names, if given."""
+    return ", ".join(f"{name} {each:.3g}".strip() for name, each in zip_longest(names, weights, fillvalue=""))
 
 
 def _styled(axes: Axes) -> Axes:

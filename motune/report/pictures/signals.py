@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from motune.report.look import RED, objective_labels, shade, with_unit
 from motune.report.pictures.front import STATUS_STYLES
 from motune.report.pictures.sheet import BOUND, SET_POINT, Sheet, Style
-from motune.report.places import failure_notes, leading_points, position_label, positions
+from motune.report.places import failure_notes, leading_points, over_notes, position_label, positions
 from motune.report.selection import as_array, evenly, leading_signals, selection_note, span
 from motune.results.front import Front
 
@@ -44,7 +44,7 @@ def plot_trajectories(front: Front) -> Figure:
         for bound in (signal.min, signal.max):
             sheet.level(axes, bound, BOUND, "bound")
     sheet.scale = position_label(front)
-    sheet.notes += selection_note(len(shown), len(signals))
+    sheet.notes += over_notes(front, plans=True) + selection_note(len(shown), len(signals))
     sheet.notes += [f"{len(points)} of {len(everything)} points are shown."] * (len(points) < len(everything))
     sheet.notes += failure_notes(front)
     return sheet.finished()

@@ -29,8 +29,10 @@ def outcome(
         shown[PRESENT] = own
     recommended, base = ids.get(choice.recommended), pool.tried[0].tuning  # type: ignore[arg-type]
     points = {name: _point(pool, name, each) for name, each in shown.items()}
-    for name in points.keys() & {recommended, PRESENT}:
-        points[name] = points[name].model_copy(update={"margins": _margins(pool, shown[name])})
+    wanted = [name for name in points if options.get("margins") or name in (recommended, PRESENT)]
+    for name, margins in zip(wanted, _margins(pool, [shown[name] for name in wanted]), strict=True):
+        points[name] = points[name].model_copy(update={"margins": margins})
+    standings = {name: each for tried in shown.values() for name, each in tried.standings.items()}
     gaps = [length for *_, length in hops(pool.sample.places[choice.points])] if choice.points else []
     runs = {Candidate(label=name, weights=each.tuning.weights, point=name): each.runs for name, each in shown.items()}
     experiments, archive = pool.experiments(base), pool.runner.archive
@@ -41,6 +43,8 @@ def outcome(
         points=tuple(points[name] for name in ids.values()),
         present=points.get(PRESENT),
         limits=pool.goals.requirements,
+        bounds={name: each.limit for name, each in standings.items()},
+        floors=tuple(name for name, each in standings.items() if each.floor),
         confirmation=choice.fresh.score if choice.fresh and recommended else None,
         widest_gap=max(gaps, default=None),
         mean_gap=float(np.mean(gaps)) if gaps else None,
@@ -69,9 +73,9 @@ def _point(pool: Pool, name: str, tried: Tried) -> ClosedLoopPoint:
     )
 
 
-def _margins(pool: Pool, tried: Tried) -> dict[str, Any]:
-    experiments = [replace(each, margins=True) for each in pool.experiments(tried.tuning)]
-    return {run.scenario: run.margins for run in pool.runner.runs([experiments], pool.seeds[:1], "margins")[0]}
+def _margins(pool: Pool, tunings: Sequence[Tried]) -> list[dict[str, Any]]:
+    groups = [[replace(each, margins=True) for each in pool.experiments(tried.tuning)] for tried in tunings]
+    return [{run.scenario: run.margins for run in runs} for runs in pool.runner.runs(groups, pool.seeds[:1], "margins")]
 
 
 def _notices(pool: Pool, choice: Choice, ids: dict[int, str]) -> Iterator[str]:
@@ -107,7 +111,7 @@ def _out_of_reach(pool: Pool) -> Iterator[str]:
     )
     names = dict.fromkeys(name for each in working for name in each.standings)
     best = {n: min((t.standings[n] for t in working if n in t.standings), key=lambda each: each.excess) for n in names}
-    for name, (value, limit, _) in (
+    for name, (value, limit, *_) in (
         beyond := {name: each for name, each in best.items() if each.excess > 1e-7}
     ).items():
         nearest = f"the best is {value:.4g}" if np.isfinite(value) else "none reaches it at all"

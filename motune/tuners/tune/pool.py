@@ -29,6 +29,7 @@ class Standing(NamedTuple):
     value: float
     limit: float
     excess: float
+    floor: bool  # the limit is a lower one
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Pool:
         def standing(metric: str, values: Sequence[float], limit: float) -> Standing:
             sign = -1 if any(each.metric == metric and each.maximize for each in self.goals.objectives) else 1
             worst = max(values, key=lambda each: sign * each)
-            return Standing(worst, limit, sign * (worst - limit) / (abs(limit) or 1.0))
+            return Standing(worst, limit, sign * (worst - limit) / (abs(limit) or 1.0), sign < 0)
 
         if score.failure:
             return {}

@@ -33,6 +33,37 @@ function makeTabs(id, labels, choose) {
   return (chosen) => buttons.forEach((button, i) => button.setAttribute("aria-pressed", i === chosen));
 }
 
+async function copyCommand(code, button) {
+  getSelection().selectAllChildren(byId(code));
+  try {
+    await navigator.clipboard.writeText(byId(code).textContent);
+    byId(button).textContent = "Copied";
+  } catch {
+    // A browser may refuse the clipboard to a local file. The command is selected, for the user to copy.
+    byId(button).textContent = "Press Ctrl+C";
+  }
+}
+
+// The arrow keys step through the tunings while those are in view, and otherwise along the front.
+function onArrows(part, move) {
+  document.addEventListener("keydown", (event) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!step || event.target.matches("input") || event.altKey || event.ctrlKey || event.metaKey) return;
+    const onTunings = DATA.tunings && (!DATA.front || byId("front").getBoundingClientRect().top > innerHeight / 2);
+    if (part !== (onTunings ? "tunings" : "front")) return;
+    event.preventDefault();
+    move(step);
+  });
+}
+
+// A row that is one cell short ends with the reason why there are no margins.
+function showMargins(id, first, rows) {
+  const header = [...first, "input", "gain factor", "extra delay"];
+  for (const row of showTable(id, header, rows)) {
+    if (row.cells.length < header.length) Object.assign(row.lastChild, { colSpan: 2, className: "caption" });
+  }
+}
+
 function clearCharts(id) {
   byId(id).querySelectorAll(".chart").forEach((chart) => Plotly.purge(chart));
   byId(id).replaceChildren();
@@ -96,6 +127,8 @@ function lineTrace(points, line, name) {
   const hover = name ? { hoverinfo: "x+y+text", hovertext: plain(name) } : { hoverinfo: "skip" };
   return { ...points, mode: "lines", line, ...hover };
 }
+
+const halo = (size) => ({ size, color: "rgba(0, 114, 178, 0.14)", opacity: 1, line: { color: COLOURS.verified, width: 1.5 } });
 
 function level(y, color, dash) {
   return { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color, dash, width: 1.3 } };

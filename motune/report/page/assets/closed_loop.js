@@ -40,13 +40,21 @@ function curveTraces(curve, panel, color) {
   }
 }
 
-function drawRuns(chart, panel, scenario, chosen) {
-  const colours = new Map(scenario.candidates.map((each) => [each.label, each.colour]));
-  const faded = (curve) => chosen !== null && curve.candidate !== null && curve.candidate !== chosen;
+function runKeys({ panels, eventTimes }) {
+  const roles = new Set(panels.flatMap((panel) => panel.curves.map((curve) => curve.role)));
+  return [
+    ...Object.keys(ROLE_KEYS).filter((role) => roles.has(role)).map((role) => ROLE_KEYS[role]),
+    ...(panels.some((panel) => boundsInView(panel).length) ? [["┉", COLOURS.red, "bound"]] : []),
+    ...(eventTimes.length ? [["│", COLOURS.grey, "event"]] : []),
+  ];
+}
+
+// Candidates without a colour fade.
+function drawRuns(chart, panel, scenario, colours) {
+  const faded = (curve) => curve.candidate !== null && !colours.has(curve.candidate);
+  const others = panel.curves.filter((curve) => faded(curve) && curve.role === "run").map(course);
   const traces = [
-    ...panel.curves
-      .filter((curve) => faded(curve) && curve.role === "run")
-      .flatMap((curve) => curveTraces(curve, panel, "#dde3e9")),
+    lineTrace(joined(others), { color: "#dde3e9", width: 1.2, shape: panel.stairs ? "hv" : "linear" }),
     ...panel.curves
       .filter((curve) => !faded(curve))
       .flatMap((curve) => curveTraces(curve, panel, colours.get(curve.candidate) ?? COLOURS.ink)),
@@ -136,15 +144,10 @@ class LoopExplorer {
   }
 
   showKeys() {
-    const { candidates, panels, eventTimes } = this.scenario;
+    const { candidates, openLoop } = this.scenario;
     const standings = Object.entries(STANDINGS).filter(([name]) => candidates.some((c) => c.achieved && c.standing === name));
-    showKey("loop-key", [["○", COLOURS.grey, "open loop"], ...standings.map(([name, mark]) => [mark.sign, mark.colour, name])]);
-    const roles = new Set(panels.flatMap((panel) => panel.curves.map((curve) => curve.role)));
-    showKey("run-key", [
-      ...Object.keys(ROLE_KEYS).filter((role) => roles.has(role)).map((role) => ROLE_KEYS[role]),
-      ...(panels.some((panel) => boundsInView(panel).length) ? [["┉", COLOURS.red, "bound"]] : []),
-      ...(eventTimes.length ? [["│", COLOURS.grey, "event"]] : []),
-    ]);
+    showKey("loop-key", [...(openLoop.length ? [["○", COLOURS.grey, "open loop"]] : []), ...standings.map(([name, mark]) => [mark.sign, mark.colour, name])]);
+    showKey("run-key", runKeys(this.scenario));
   }
 
   choose(label) {
@@ -162,8 +165,12 @@ class LoopExplorer {
     byId("metric-list").hidden = !detailed?.metrics.length;
     byId("metric-title").textContent = `Metrics of ${detailed?.label}${detailed?.weights ? `, with the weights ${detailed.weights}` : ""}`;
     showTable("metrics", ["metric", "mean over seeds", "worst"], detailed?.metrics ?? []);
+    byId("margin-list").hidden = !detailed?.margins.length;
+    showMargins("margins", ["scenario"], detailed?.margins ?? []);
     this.planes.forEach((chart, i) => drawOutcomes(chart, DATA.pairs[i], scenario, chosen, (label) => this.choose(label)));
-    this.panels.forEach((chart, i) => drawRuns(chart, scenario.panels[i], scenario, chosen));
+    const lit = scenario.candidates.filter((each) => chosen === null || each.label === chosen);
+    const colours = new Map(lit.map((each) => [each.label, each.colour]));
+    this.panels.forEach((chart, i) => drawRuns(chart, scenario.panels[i], scenario, colours));
   }
 }
 

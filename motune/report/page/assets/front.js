@@ -42,17 +42,6 @@ function objectiveRow(point, objective, i) {
   );
 }
 
-async function copyCommand() {
-  getSelection().selectAllChildren(byId("command"));
-  try {
-    await navigator.clipboard.writeText(byId("command").textContent);
-    byId("copy").textContent = "Copied";
-  } catch {
-    // A browser may refuse the clipboard to a local file. The command is selected, for the user to copy.
-    byId("copy").textContent = "Press Ctrl+C";
-  }
-}
-
 class FrontExplorer {
   constructor(front) {
     this.front = front;
@@ -129,18 +118,12 @@ class FrontExplorer {
     byId("slider-end").textContent = many ? `worst ${first.name}` : `best ${(reversed ? first : second).name}`;
     byId("slider").oninput = (event) => this.select(this.allowed[event.target.valueAsNumber]);
     byId("pin").onclick = () => this.togglePin(this.selected);
-    byId("copy").onclick = copyCommand;
+    byId("copy").onclick = () => copyCommand("command", "copy");
     if (many) {
       this.limitCount = make("p", { id: "limit-count", className: "caption" });
       byId("limits").append(this.limitCount, ...DATA.objectives.map((each, i) => this.limitSlider(each, i)));
     }
-    document.addEventListener("keydown", (event) => {
-      const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-      if (!step || event.target.matches("input") || event.altKey || event.ctrlKey || event.metaKey) return;
-      event.preventDefault();
-      const allowed = this.allowed;
-      this.select(allowed[allowed.indexOf(this.selected) + step]);
-    });
+    onArrows("front", (step) => this.select(this.allowed[this.allowed.indexOf(this.selected) + step]));
   }
 
   limitSlider(objective, i) {

@@ -46,13 +46,12 @@ function drawPlane(chart, pair, scene, events) {
   const points = scene.points.filter(hasValues);
   const alone = DATA.pairs.length === 1;
   const size = alone ? 10 : 8;
-  const halo = { size: 3 * size, color: "rgba(0, 114, 178, 0.14)", opacity: 1, line: { color: COLOURS.verified, width: 1.5 } };
   const traces = [
     pointTrace(points, scene, at(points), size),
     ring(points.filter((point) => point.anchor), { symbol: "square-open", size: size + 6, color: COLOURS.grey }),
     ...scene.pins.map((pin) => ring([pin.point], { symbol: "circle-open", size: 2 * size, color: pin.colour, line: { width: 3 } })),
   ];
-  const behind = [lineTrace(joined(alone ? neighbours(points).map(at) : []), { color: "#c3dcec", width: 2 }), ring([scene.shown], halo)];
+  const behind = [lineTrace(joined(alone ? neighbours(points).map(at) : []), { color: "#c3dcec", width: 2 }), ring([scene.shown], halo(3 * size))];
   draw(chart, [...behind, ...traces], planeLayout(pair, DATA.front.limits), { tools: true, ...events });
 }
 
