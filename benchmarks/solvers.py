@@ -80,7 +80,7 @@ def _compared(calls: Sequence[Call], solvers: dict[str, Callable[..., float]]) -
 def _qps(calls: list[Call]) -> Iterator[dict]:
     """DAQP is dense and needs a definite Hessian, so it gets the help of its proximal iterations."""
     qp = calls[-1][0]
-    patterns = {"h": qp._hessian.pattern, "a": qp._matrix.pattern}
+    patterns = {"h": qp._hessian.sparsity, "a": qp._matrix.sparsity}
     rows, columns = map(np.array, patterns["h"].get_triplet())
 
     def cost(h: np.ndarray, g: np.ndarray, x: np.ndarray | None) -> float:

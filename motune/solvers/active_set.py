@@ -9,8 +9,6 @@ Kunisch, "The primal-dual active set strategy as a semismooth Newton method", SI
 
 from __future__ import annotations
 
-import io
-from contextlib import redirect_stderr
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +16,7 @@ import casadi as ca
 import numpy as np
 
 from motune.model.buffered import Buffered
+from motune.solvers.substitution import quietly
 
 _SOLVES, _PATIENT_SOLVES = 8, 40
 _NEAR = 1e-5  # a side this close to the zero step is first taken to be active
@@ -53,7 +52,7 @@ class ActiveSet:
     def was_minimum(self) -> bool:
         """Whether H curves upwards along the last answer's active constraints, as the system's inertia tells."""
         system = ca.DM(self._pattern, self._solve.results[2].tolist())
-        with redirect_stderr(io.StringIO()):
+        with quietly():
             self._factoriser.nfact(system)
         return bool(self._factoriser.neig(system) == len(self._variable) - self._size)
 
@@ -82,7 +81,7 @@ class ActiveSet:
             active = low | high
             free = active != variable
             target = np.where(low, lower + margin, np.where(high, upper - margin, 0.0))
-            with redirect_stderr(io.StringIO()):  # CasADi warns of a singular guess
+            with quietly():
                 found, residual, _ = self._solve(h, g, a, free, target, np.where(free, found, target))
             if self._solve.failed or not np.isfinite(residual).all():
                 return None

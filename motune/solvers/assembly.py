@@ -12,11 +12,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from motune.model.buffered import Buffered
+from motune.solvers.pattern import Pattern, places_of
 from motune.solvers.program import Program
 
 
-def nlp(program: Program, extra: int, exact: bool = True) -> tuple[dict[str, Any], dict[str, Any]]:
+def nlp(program: Program, extra: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """With `extra` rows on the costs: the problem and its derivatives, as `nlpsol` takes them."""
     size, count = program.size, program.cost_count
     x = ca.MX.sym("x", size + 1)
@@ -42,8 +42,9 @@ def nlp(program: Program, extra: int, exact: bool = True) -> tuple[dict[str, Any
             rows.append(ca.vec(own_rows))
             row_slopes.append(_scattered(element.slopes, [local], own, where))
             own_multipliers = ca.reshape(multipliers[own.ravel().tolist()], -1, uses)
-        hessian = element.curvature if exact else element.function(element.gauss_newton, curvature=True)
-        curvature.append(_scattered(hessian, [local, ca.repmat(weights, 1, uses), own_multipliers], where, where))
+        curvature.append(
+            _scattered(element.curvature, [local, ca.repmat(weights, 1, uses), own_multipliers], where, where)
+        )
 
     cost_jacobian = _assembled(cost_slopes, count, size)
     f = ca.dot(cost, costs) + t_cost * t
@@ -60,42 +61,21 @@ def nlp(program: Program, extra: int, exact: bool = True) -> tuple[dict[str, Any
     }
 
 
-def linearization(problem: dict[str, Any], derivatives: dict[str, Any]) -> Buffered:
-    """From (x, p, the rows' multipliers) to f, g, the Lagrangian's slope, ∇f, the Jacobian and the whole Hessian."""
-    x, p, multipliers = problem["x"], problem["p"], ca.MX.sym("multipliers", problem["g"].numel())
-    (f, gradient), (g, jacobian) = (derivatives[each].call([x, p], True) for each in ("grad_f", "jac_g"))
-    hessian = ca.triu2symm(derivatives["hess_lag"](x, p, 1, multipliers))
-    slope = gradient + (multipliers.T @ jacobian).T
-    outputs = [*map(ca.densify, (f, g, slope, gradient)), jacobian, hessian]
-    return Buffered(ca.Function("linearization", [x, p, multipliers], outputs, {"cse": True}))
-
-
 _Entries = tuple[Any, np.ndarray, np.ndarray]
 
 
 def _scattered(function: Any, arguments: list[Any], rows: np.ndarray, columns: np.ndarray) -> _Entries:
     """The nonzeros of a local matrix over all its uses, with their places in the whole (-1: not a variable)."""
-    local_rows, local_columns = function.sparsity_out(0).get_triplet()
     mapped = function.map(len(rows))(*arguments)
     values = ca.sparsity_cast(mapped, ca.Sparsity.dense(mapped.nnz(), 1)) if mapped.nnz() else ca.MX(0, 1)
-    return values, rows[:, local_rows].ravel(), columns[:, local_columns].ravel()
+    return values, *places_of(function.sparsity_out(0), rows, columns)
 
 
 def _assembled(parts: list[_Entries], height: int, width: int, upper: bool = False) -> Any:
     """The sparse matrix that sums the entries."""
-    if not parts:
+    places = ((np.where(upper & (rows > columns), -1, rows), columns) for _, rows, columns in parts)
+    if not (pattern := Pattern(places, height, width)).count:
         return ca.MX(height, width)
-    rows, columns = (np.concatenate([part[i] for part in parts]) for i in (1, 2))
-    kept = (rows >= 0) & (columns >= 0) & ((rows <= columns) | (not upper))
-    if not kept.any():
-        return ca.MX(height, width)
-    pattern, slot = sparsity_of(rows[kept], columns[kept], height, width)
-    adder = ca.Sparsity(pattern.nnz(), len(rows), [0, *np.cumsum(kept).tolist()], slot.tolist())
-    return ca.sparsity_cast(ca.DM(adder, 1.0) @ ca.vertcat(*[part[0] for part in parts]), pattern)
-
-
-def sparsity_of(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> tuple[Any, np.ndarray]:
-    """The pattern of these entries, and the nonzero that each of them adds to."""
-    places, slot = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
-    starts = np.searchsorted(places, np.arange(width + 1) * height)
-    return ca.Sparsity(height, width, starts.tolist(), (places % max(height, 1)).tolist()), slot
+    kept = pattern.slots < pattern.count
+    adder = ca.Sparsity(pattern.count, len(kept), [0, *np.cumsum(kept).tolist()], pattern.slots[kept].tolist())
+    return ca.sparsity_cast(ca.DM(adder, 1.0) @ ca.vertcat(*[part[0] for part in parts]), pattern.sparsity)

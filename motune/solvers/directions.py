@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motune.model.buffered import Buffered
-from motune.solvers.assembly import linearization, nlp
 from motune.solvers.condense import Condensed, Condenser
+from motune.solvers.linearization import Goal, Linearization
 from motune.solvers.null_space import NullSpace
 from motune.solvers.program import Instance, Iterate, Program
 from motune.solvers.qp import Qp, Step, candidate_bounds, candidate_rows
@@ -29,23 +28,23 @@ class Wide:
         self.program, self.exact = program, exact
 
     @cached_property
-    def _parts(self) -> tuple[Buffered, NullSpace]:
-        evaluate = linearization(*nlp(self.program, 0, self.exact))
-        jacobian, hessian = map(evaluate.function.sparsity_out, (4, 5))
-        return evaluate, NullSpace(hessian, jacobian, self.program)
+    def _parts(self) -> tuple[Linearization, NullSpace]:
+        expand = Linearization(self.program, 0, self.exact)
+        return expand, NullSpace(expand.hessian, expand.jacobian, self.program)
 
     def __call__(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Direction | None:
-        (evaluate, qp), x = self._parts, np.append(start.variables, 0)
-        old = start.row_multipliers if self.exact and start.row_multipliers is not None else 0.0
-        results = evaluate(x, np.concatenate([instance.data, weights, [0], 0 * weights]), old)
-        _, g, _, gradient, jacobian, hessian = results
+        (expand, qp), x = self._parts, np.append(start.variables, 0)
+        old = start.row_multipliers if start.row_multipliers is not None else np.zeros(self.program.row_count)
+        if not (here := expand(x, Goal.minimizing(instance.data, weights), old)):
+            return None
+        _, g, gradient, jacobian, hessian = here
         lower = np.concatenate([instance.lower, [0], instance.row_lower]) - np.append(x, g)
         upper = np.concatenate([instance.upper, [0], instance.row_upper]) - np.append(x, g)
-        finite = all(np.isfinite(each).all() for each in results)
-        if not finite or not (found := qp(hessian, gradient, jacobian, lower, upper)):
+        if not (found := qp(hessian, gradient, jacobian, lower, upper)):
             return None
         change, multipliers = found
-        moved, curvature = np.clip((x + change)[:-1], instance.lower, instance.upper), change @ qp.hessian @ change / 2
+        moved = np.clip((x + change)[:-1], instance.lower, instance.upper)
+        curvature = change @ expand.hessian.times(hessian, change) / 2
         iterate = Iterate(moved, multipliers[: len(moved)], multipliers[len(x) :], weights)
         free = not multipliers[lower < upper].any()
         return Direction(iterate, gradient @ change, abs(curvature) if self.exact else curvature, free)

@@ -21,6 +21,7 @@ from motune.pareto.problem import Subproblem
 from motune.reasons import Reason
 from motune.solvers.assembly import nlp
 from motune.solvers.copies import core_of
+from motune.solvers.linearization import Goal
 from motune.solvers.newton import Found, Newton
 from motune.solvers.null_space import suits
 from motune.solvers.program import Instance, Iterate, Outcome, Program
@@ -139,10 +140,10 @@ class Ipopt:
             if start.row_multipliers is None
             else np.append(start.row_multipliers, row_multipliers),
         )
-        p = np.concatenate([instance.data, cost, [sub.t_cost], rows.ravel(order="F"), sub.slopes, origin])
+        goal = Goal(instance.data, cost, sub.t_cost, rows, sub.slopes, origin)
         lower = np.concatenate([instance.lower, [-t_bound], instance.row_lower, sub.lower])
         upper = np.concatenate([instance.upper, [t_bound], instance.row_upper, sub.upper])
-        found, status, iterations = self._run(setting, first, p, lower, upper)
+        found, status, iterations = self._run(setting, first, goal, lower, upper)
         variables, (own, extra) = found.x[:size], np.split(found.lam_g, [self._program.row_count])
         costs = self._program.evaluate(variables, instance.data)[1]
         failure = _FAILURES.get(status, Reason.STALLED) or (None if np.isfinite(costs).all() else Reason.UNDEFINED)
@@ -150,17 +151,17 @@ class Ipopt:
         return Outcome(iterate, costs, failure, spent + iterations)
 
     def _run(
-        self, setting: str, start: Found, p: np.ndarray, lower: np.ndarray, upper: np.ndarray
+        self, setting: str, start: Found, goal: Goal, lower: np.ndarray, upper: np.ndarray
     ) -> tuple[Found, str, int]:
         """The result, IPOPT's word for it, and its iterations."""
         if setting in ("newton", "wide"):
             with np.errstate(all="ignore"):
-                found = (self._newton if setting == "newton" else self._wide_newton)(start, p, lower, upper)
+                found = (self._newton if setting == "newton" else self._wide_newton)(start, goal, lower, upper)
             self._patience += 1 if found else -1
             return found or start, "Solve_Succeeded" if found else "", 0
         solver, size = self._solver(setting), len(start.x)
         bounds = {"lbx": lower[:size], "ubx": upper[:size], "lbg": lower[size:], "ubg": upper[size:]}
-        solver(x0=start.x, p=p, lam_x0=start.lam_x, lam_g0=start.lam_g, **bounds)
+        solver(x0=start.x, p=goal.parameters, lam_x0=start.lam_x, lam_g0=start.lam_g, **bounds)
         stats = solver.stats()
         if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how Ctrl-C comes out of IPOPT
             raise KeyboardInterrupt
@@ -169,11 +170,11 @@ class Ipopt:
 
     @cached_property
     def _newton(self) -> Newton:
-        return Newton(*self._functions)
+        return Newton(self._program, self.cost_rows, wide=False)
 
     @cached_property
     def _wide_newton(self) -> Newton:
-        return Newton(*self._functions, self._program)
+        return Newton(self._program, self.cost_rows, wide=True)
 
     def _solver(self, setting: str) -> Buffered:
         if setting not in self._solvers:

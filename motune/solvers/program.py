@@ -54,6 +54,7 @@ class Element:
         self.costs = ca.densify(sum((ca.SX(each.shares) * each.residual**2 for each in squares), self.other))
         self.weights = ca.SX.sym("weights", self.costs.numel())
         self.multipliers = ca.SX.sym("multipliers", self.rows.numel())
+        self._expansions: dict[bool, Any] = {}
 
     def function(self, *outputs: Any, curvature: bool = False) -> Any:
         inputs = [self.local, self.weights, self.multipliers] if curvature else [self.local]
@@ -74,8 +75,19 @@ class Element:
         return self.function(self.jacobian)
 
     @cached_property
+    def _cost_jacobian(self) -> Any:
+        return ca.jacobian(self.costs, self.variables)
+
+    @cached_property
     def cost_slopes(self) -> Any:
-        return self.function(ca.jacobian(self.costs, self.variables))
+        return self.function(self._cost_jacobian)
+
+    def expansion(self, exact: bool) -> Any:
+        """The rows, the costs, the slopes of both, and the exact or the Gauss-Newton Hessian."""
+        if exact not in self._expansions:
+            slopes, hessian = (self.jacobian, self._cost_jacobian), self.hessian if exact else self.gauss_newton
+            self._expansions[exact] = self.function(self.rows, self.costs, *slopes, hessian, curvature=True)
+        return self._expansions[exact]
 
     @cached_property
     def curvature(self) -> Any:
@@ -215,6 +227,11 @@ class Program:
     @cached_property
     def _values(self) -> list[Buffered]:
         return [Buffered(each.element.values.map(each.count)) for each in self.blocks]
+
+    def expansions(self, exact: bool) -> list[Buffered]:
+        """For all uses of each block, with one vector of weights."""
+        mapped = (each.element.expansion(exact).map("uses", "serial", each.count, [1], []) for each in self.blocks)
+        return list(map(Buffered, mapped))
 
     def evaluate(self, variables: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All rows, and the costs."""

@@ -16,8 +16,8 @@ import numpy as np
 
 from motune.model.buffered import Buffered
 from motune.solvers.active_set import ActiveSet
-from motune.solvers.assembly import sparsity_of
 from motune.solvers.condense import Condensed
+from motune.solvers.pattern import Pattern
 from motune.solvers.program import Instance, Program
 
 _OPTIONS: dict[str, object] = {
@@ -66,19 +66,19 @@ class Qp:
             self._boxed[links[(links >= 0) & ~rows]] = False
             use = np.nonzero(included)[0]
             number = height + np.arange(len(use))
-            hessian.append(np.broadcast_arrays(outer[:, :, None], outer[:, None, :]))
-            matrix.append(np.broadcast_arrays(number[:, None], outer[use]))
+            hessian.append((outer[:, :, None], outer[:, None, :]))
+            matrix.append((number[:, None], outer[use]))
             ones.append((number, links[included]))
             height += len(use)
             self._outer.append(outer)
             self._links.append(links[included] >= 0)
             self._included.append(included)
         size = len(self.variables)
-        self._hessian = _Adder([*hessian, (np.arange(size), np.arange(size))], size, size)
-        self._matrix = _Adder([*matrix, *ones], height, size)
+        self._hessian = Pattern([*hessian, (np.arange(size), np.arange(size))], size, size)
+        self._matrix = Pattern([*matrix, *ones], height, size)
         self._tail = np.full(height, -1.0), np.full(size, PROXIMITY)
-        patterns = {"h": self._hessian.pattern, "a": self._matrix.pattern}
-        self._active_set = ActiveSet(self._hessian.pattern, self._matrix.pattern)
+        patterns = {"h": self._hessian.sparsity, "a": self._matrix.sparsity}
+        self._active_set = ActiveSet(self._hessian.sparsity, self._matrix.sparsity)
         self._piqp = Buffered(ca.conic("step", "piqp", patterns, {"piqp": _OPTIONS, "error_on_fail": False}))
 
     def solve(
@@ -99,9 +99,9 @@ class Qp:
             lower.append(low)
             upper.append(high)
         found = self._minimum(
-            self._hessian([*(part.model[:, :-1, :-1] for part in parts), self._tail[1]]),
+            self._hessian.summed([*(part.model[:, :-1, :-1] for part in parts), self._tail[1]]),
             gradient[1:],
-            self._matrix([*slopes, self._tail[0]]),
+            self._matrix.summed([*slopes, self._tail[0]]),
             np.concatenate([np.where(self._boxed, box[0][self.variables], -np.inf), *lower]),
             np.concatenate([np.where(self._boxed, box[1][self.variables], np.inf), *upper]),
         )
@@ -154,16 +154,3 @@ def candidate_bounds(
         )
         found.append((low, high))
     return found
-
-
-class _Adder:
-    """Sums lists of entries into the nonzeros of one sparse matrix, leaving out those whose place is -1."""
-
-    def __init__(self, places: list, height: int, width: int) -> None:
-        rows, columns = (np.concatenate([np.ravel(each[i]) for each in places]) for i in (0, 1))
-        self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        self.pattern, self._slot = sparsity_of(rows[self._kept], columns[self._kept], height, width)
-        self._count = self.pattern.nnz()
-
-    def __call__(self, entries: list[np.ndarray]) -> np.ndarray:
-        return np.bincount(self._slot, np.concatenate([each.ravel() for each in entries])[self._kept], self._count)

@@ -5,27 +5,24 @@ import numpy as np
 import pytest
 
 import motune
+from motune.solvers.linearization import Goal
 from motune.solvers.newton import Found, Newton
+from motune.solvers.program import Block, Element, Program, stack
 from tests.small_cases import LAG, changed
 
 
 def on_the_circle(angle, multiplier):
     """Minimise a + b on the unit circle, from this angle."""
-    x, p, scale, multipliers = ca.MX.sym("x", 2), ca.MX.sym("p"), ca.MX.sym("scale"), ca.MX.sym("multipliers")
-    f, g = ca.sum1(x), ca.sumsqr(x)
-    hessian = ca.triu(ca.hessian(scale * f + multipliers * g, x)[0])
-    derivatives = {
-        "grad_f": ca.Function("grad_f", [x, p], [f, ca.gradient(f, x)]),
-        "jac_g": ca.Function("jac_g", [x, p], [g, ca.jacobian(g, x)]),
-        "hess_lag": ca.Function("hess_lag", [x, p, scale, multipliers], [hessian]),
-    }
-    start = Found(1.1 * np.array([np.cos(angle), np.sin(angle)]), np.zeros(2), np.array([multiplier]))
-    return Newton({"x": x, "p": p, "f": f, "g": g}, derivatives)(start, 0, np.array([-9, -9, 1]), np.array([9, 9, 1]))
+    x, none = ca.SX.sym("x", 2), stack([])
+    circle = Block(Element(x, none, none, none, ca.sumsqr(x), ca.sum1(x), []), np.array([[0, 1]]))
+    start = Found(1.1 * np.array([np.cos(angle), np.sin(angle), 0]), np.zeros(3), np.array([multiplier]))
+    solve, goal = Newton(Program(2, 0, [circle]), 0, wide=False), Goal.minimizing(np.zeros(0), np.ones(1))
+    return solve(start, goal, np.array([-9, -9, 0, 1]), np.array([9, 9, 0, 1]))
 
 
 def test_a_minimum_is_found_and_a_maximum_is_refused():
     found = on_the_circle(4.1, 0.6)
-    assert [*found.x, *found.lam_g] == pytest.approx(np.sqrt(0.5) * np.array([-1, -1, 1]))
+    assert [*found.x[:2], *found.lam_g] == pytest.approx(np.sqrt(0.5) * np.array([-1, -1, 1]))
     assert on_the_circle(4.1 - np.pi, -0.6) is None
 
 
