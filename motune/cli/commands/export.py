@@ -59,7 +59,7 @@ def _show_cost(study: Opened, result: Any, weights_only: bool) -> None:
 
 def _show_node_sum(result: Any, full: bool) -> None:
     found = result.node_sum
-    if all(each is not None and abs(each) < _SAME for each in found.miss):
+    if all(abs(value if each is None else each) < _SAME for each, value in zip(found.miss, found.values, strict=True)):
         say(f"A plain node sum ({found.rule}) lands where the exact cost does, to within 0.05 %.")
         return
     opening = f"A plain node sum ({found.rule}) is not the exact cost. Solved over one horizon, it misses by"
