@@ -15,6 +15,7 @@ from motune.tuners.tune import spread
 from motune.tuners.tune.pool import Pool, Tried
 
 _ROUNDS = 10
+_KNEES = 3
 _CONFIRMATIONS = 4
 _ON_THE_LIMIT = 5e-3  # as a share of it
 _NEAR = 3e-3  # of the front's extent
@@ -57,14 +58,15 @@ def chosen(pool: Pool, wanted: int) -> Choice:
 
 
 def _within_limits(pool: Pool, wanted: int) -> Choice:
-    knee = _knee(pool, _evened(pool, wanted, []))
-    kept = [knee]
-    if pool.unmet(pool.tried[knee]):
-        _until_one_meets(pool)
-        _onto_the_boundary(pool, knee)
+    points, kept, sought = _evened(pool, wanted, []), list[int](), set[int]()
+    # New points can move the knee, and with it the nearest tuning within the limits.
+    while (knee := _knee(pool, points)) not in sought and len(sought) < _KNEES:
+        sought.add(knee)
+        if pool.unmet(pool.tried[knee]):
+            _until_one_meets(pool)
+            _onto_the_boundary(pool, knee)
         kept = _nearest_meeting(pool, knee, pool.sample.optimal)[:1]
-    points = _evened(pool, wanted, kept)
-    knee = _knee(pool, points)
+        points = _evened(pool, wanted, kept)
     if not (meeting := _nearest_meeting(pool, knee, points)):
         # Better a tuning that others beat in the objectives than none, if those others miss the limits.
         meeting = _nearest_meeting(pool, knee, range(len(pool.tried)))[:1]
@@ -73,11 +75,11 @@ def _within_limits(pool: Pool, wanted: int) -> Choice:
 
 
 def _evened(pool: Pool, wanted: int, kept: Sequence[int]) -> list[int]:
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS * len(pool.ranges) // 2):
         sample = pool.sample
         if not pool.try_roots(spread.for_gaps(sample, spread.chosen(sample, wanted, kept), wanted), "filling gaps"):
             break
-    return spread.chosen(pool.sample, wanted, kept)
+    return spread.thinned(pool.sample, spread.chosen(pool.sample, wanted, kept), kept)
 
 
 def _knee(pool: Pool, points: Sequence[int]) -> int:

@@ -17,7 +17,7 @@ from motune.pareto.indicators import dominated, farthest_first, hops
 EVEN = 1.5  # the widest gap over the mean one
 _SAME_PLACE = 1e-3  # of the front's extent
 _SAME_ROOTS = 2e-4
-_TRIES = 6  # inside one gap, before it counts as a jump of the front
+_TRIES = 3  # for each objective inside one gap, before it counts as a jump of the front
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +42,10 @@ class Sample:
 
     def between(self, first: int, last: int) -> list[int]:
         """Those tried on the way from one's weights to the other's, in order, with both ends."""
-        near, far = (np.linalg.norm(self.roots - self.roots[each], axis=1) for each in (first, last))
+        chords = (np.linalg.norm(self.roots - self.roots[each], axis=1) for each in (first, last))
+        near, far = (np.arcsin(each / 2) for each in chords)  # along the sphere on which roots lie
         inside = np.flatnonzero(
-            (near + far < 1.01 * near[last]) & (near > 0) & (far > 0) & (np.maximum(near, far) < near[last])
+            (near + far < 1.001 * near[last]) & (near > 0) & (far > 0) & (np.maximum(near, far) < near[last])
         )
         return [first, *sorted(inside.tolist(), key=lambda each: near[each]), last]
 
@@ -69,6 +70,18 @@ def chosen(sample: Sample, wanted: int, kept: Sequence[int] = ()) -> list[int]:
     ratios = {count: max(unevenness(places[order[:count]]), 0.99 * EVEN) for count in counts}
     found = [optimal[i] for i in order[: min(ratios, key=ratios.__getitem__)]]
     return sorted(found, key=lambda each: tuple(sample.values[each]))
+
+
+def thinned(sample: Sample, points: Sequence[int], kept: Sequence[int]) -> list[int]:
+    """Where a gap cannot be closed, up to a quarter fewer points may still be even. If not, they all stay."""
+    places, left = sample.places, list(points)
+    fixed = {*kept, *(left[i] for i in places[left].argmin(axis=0))}
+    while unevenness(places[left]) >= EVEN:
+        fewer = [[each for each in left if each != dropped] for dropped in left if dropped not in fixed]
+        if not fewer or len(left) - 1 < 0.75 * len(points):
+            return list(points)
+        left = min(fewer, key=lambda each: unevenness(places[each]))
+    return left
 
 
 def for_gaps(sample: Sample, points: Sequence[int], wanted: int) -> list[np.ndarray]:
@@ -102,10 +115,10 @@ def _neighbours(places: np.ndarray) -> list[tuple[int, int]]:
 def _inside(sample: Sample, first: int, last: int, parts: int) -> list[np.ndarray]:
     """Roots that should cut a gap into equal parts, by what has been tried in it."""
     way, places = sample.between(first, last), sample.places
-    if len(way) - 2 >= _TRIES:
+    if len(way) - 2 >= _TRIES * places.shape[1]:
         return []
     chord = places[last] - places[first]
-    progress = (places[way] - places[first]) @ chord / (chord @ chord)
+    progress = np.where(np.isfinite(places[way]), places[way] - places[first], np.nan) @ chord / (chord @ chord)
     found = []
     for aim in np.arange(1, parts) / parts:
         brackets = [
