@@ -19,6 +19,7 @@ from motune.model.timing import SAME_TIME, shares_of_step
 from motune.ocp.problem import Constraint, Problem
 
 _BLOWN_UP = 1e7  # times a variable's scale
+_BEYOND_MEASURE = "a state, an input or an objective grew beyond all measure"
 
 
 class Miss(NamedTuple):
@@ -171,13 +172,21 @@ class Plant:
         self.note(u[None])
         rows = model.passed(self.x[None], self.z[None], u[None], move[None], self._v, self.schedule([self.sample]))
         passed = Passed(*(each[0] for each in rows))
-        if (np.abs(np.append(passed.x, u)) > self._blown_up).any() or not np.isfinite(passed.costs).all():
-            raise SolveError("a state, an input or an objective grew beyond all measure")
-        self.x, self.z, self.u, self.sample = passed.x.copy(), passed.z.copy(), u, self.sample + 1
-        self.x += self.shake()
-        misses = map(
-            Miss, model.constraints, passed.violations.tolist(), passed.margins.tolist(), model.constraint_sizes
-        )
+        tally = self.tally(passed, move)
+        self.arrive(passed.x, passed.z, u)
+        return tally
+
+    def arrive(self, x: np.ndarray, z: np.ndarray, u: np.ndarray) -> None:
+        """At the next sample, under input u."""
+        if (np.abs(np.concatenate([x, u])) > self._blown_up).any():
+            raise SolveError(_BEYOND_MEASURE)
+        self.x, self.z, self.u, self.sample = x + self.shake(), z.copy(), u, self.sample + 1
+
+    def tally(self, passed: Passed, move: np.ndarray) -> Tally:
+        if not np.isfinite(passed.costs).all():
+            raise SolveError(_BEYOND_MEASURE)
+        sizes = self.model.constraint_sizes
+        misses = map(Miss, self.model.constraints, passed.violations.tolist(), passed.margins.tolist(), sizes)
         return Tally(passed.costs, passed.absolute_errors, passed.squared_errors, np.abs(move), list(misses))
 
     def shake(self) -> np.ndarray:

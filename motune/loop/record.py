@@ -23,7 +23,11 @@ _MOST_EVENTS = 200
 
 def perform(experiment: Experiment) -> Run:
     """The job that a worker does. The run carries its CSV text."""
-    trace, problem, scenario = simulate(experiment), experiment.plant, experiment.scenario
+    return judged(simulate(experiment))
+
+
+def judged(trace: Trace) -> Run:
+    experiment, problem, scenario = trace.experiment, trace.experiment.plant, trace.experiment.scenario
     with np.errstate(all="ignore"):
         seen = metrics.watch(trace) if trace.rows else None
         figures = metrics.measure(trace, seen) if seen else {}

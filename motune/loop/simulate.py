@@ -18,7 +18,7 @@ from motune.loop.estimators.base import Estimate
 from motune.loop.feedback import Feedback
 from motune.loop.instruments import Sensors, actuated
 from motune.loop.outside import OutsideFeedback
-from motune.loop.plant import Miss, Tally
+from motune.loop.plant import Miss, Plant, Tally
 from motune.loop.plant_choice import plant_of
 from motune.loop.scenario import Event, Phase, Scenario
 from motune.loop.simulator.link import FAILED, SimulatorFailed
@@ -58,11 +58,11 @@ class Trace:
         return found | {name: np.array([each.get(name, np.nan) for each in self.extras]) for name in extra}
 
 
-def simulate(experiment: Experiment) -> Trace:
+def simulate(experiment: Experiment, kind: type[Loop] | None = None) -> Trace:
     """Never raises for a run that goes wrong: the trace says what happened, and keeps the data up to then."""
     trace = Trace(experiment)
     try:
-        loop = Loop(experiment.started(), trace)
+        loop = (kind or Loop)(experiment.started(), trace)
         with closing(loop.plant):
             loop.run()
     except (SimulatorFailed, InputError) as error:
@@ -76,16 +76,20 @@ def simulate(experiment: Experiment) -> Trace:
 
 class Loop:
     feedback: Feedback
+    feedback_type: type[Feedback] = Feedback
 
     def __init__(self, experiment: Experiment, trace: Trace, world: Scenario | None = None) -> None:
         """Plant and sensors follow `world`, if given, while the controller still expects the experiment's scenario."""
         self.experiment, self.scenario, self.trace = experiment, world or experiment.scenario, trace
         self.steps, self.inputs = self.scenario.steps(experiment.plant), names(experiment.plant.model.inputs)
-        self.plant = plant_of(experiment, self.scenario, self.steps)
+        self.plant = self.new_plant()
         trace.scales = self.plant.model.signal_scales
         trace.unknown = self.plant.unknown
         trace.start = dict(zip(experiment.plant.model.signals, self.plant.signals(self.plant.u), strict=True))
         self._last_failure: str | None = None
+
+    def new_plant(self) -> Plant:
+        return plant_of(self.experiment, self.scenario, self.steps)
 
     def run(self, until: Callable[[], bool] = lambda: False) -> None:
         plant, trace, delayed = self.plant, self.trace, self.scenario.controller.delay
@@ -131,7 +135,7 @@ class Loop:
         if phase.first:
             self.feedback.enter(phase)
         else:
-            kind: Any = OutsideFeedback if self.experiment.outside else Feedback
+            kind: Any = OutsideFeedback if self.experiment.outside else self.feedback_type
             self.feedback = kind(self.experiment, phase, self.plant.u)
         measured = self.feedback.assembly.belief.design.sensors
         if phase.first == 0 or list(measured) != self.sensors.names:

@@ -24,7 +24,7 @@ _SUNDIALS = {"max_num_steps": 20_000, "disable_internal_warnings": True}
 # The explicit method is quickest on a mild plant; running out of its few steps is the sign of a stiff one.
 _ODE_METHODS = {"erk": {"max_num_steps": 25}, "cvodes": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
 _DAE_METHODS = {"idas": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
-_DORMAND_PRINCE = (
+DORMAND_PRINCE = (
     [1 / 5],
     [3 / 40, 9 / 40],
     [44 / 45, -56 / 15, 32 / 9],
@@ -32,7 +32,7 @@ _DORMAND_PRINCE = (
     [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
     [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
 )
-_ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
+ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
 _HAIR = 1e-6  # of its size: how far the integration's own error may carry the base of a root below zero
 
 
@@ -58,7 +58,7 @@ class Integrator:
         self._built: dict[str, Buffered] = {}
         self._mapped: dict[int, Buffered] = {}
         self._sizes = self._integrand_sizes()
-        self._stated, self._tolerance, self._roots = integrands, tolerance, Roots(model, integrands)
+        self._stated, self.tolerance, self._roots = integrands, tolerance, Roots(model, integrands)
 
     def advance_each(
         self,
@@ -79,31 +79,39 @@ class Integrator:
             *(np.zeros((count, *shape)) for shape in ((points, x.shape[1]), (points, z.shape[1]), self._sizes.shape))
         )
         done = np.zeros(count, dtype=bool)
-        if count > 1 and points > 1 and not z.size and not self._roots.calls:
-            if count not in self._mapped:
-                self._mapped[count] = Buffered(self._fixed_steps.map(count))
-            start = np.hstack([x / self._x_scale, np.zeros((count, len(self._sizes) + 1))])
-            ends, errors = self._mapped[count](
-                start, np.hstack([u, np.tile(v, (count, 1)), p, p_end, lengths[:, None]])
-            )
-            ends, done = ends.reshape(count, SAMPLES, -1), errors.reshape(count, -1).max(axis=1) <= 10 * self._tolerance
-            found.states[:] = ends[:, :, : x.shape[1]] * self._x_scale
-            found.integrals[:] = ends[:, -1, x.shape[1] : -1] * self._sizes * lengths[:, None]
+        if points > 1:
+            start = np.concatenate([x / self._x_scale, np.zeros((count, len(self._sizes) + 1))], axis=1)
+            data = np.concatenate([u, v[None].repeat(count, 0), p, p_end, lengths[:, None]], axis=1)
+            if quick := self.quickly(start, z / self._z_scale, data):
+                (ends, done), clock = quick, start.shape[1] - 1
+                found.states[:] = ends[:, :, : x.shape[1]] * self._x_scale
+                found.algebraics[:] = ends[:, :, clock + 1 :] * self._z_scale
+                found.integrals[:] = ends[:, -1, x.shape[1] : clock] * self._sizes * lengths[:, None]
         for k in np.flatnonzero(~done):
             one = self.advance(x[k], z[k], u[k], v, p[k], lengths[k], p_end[k])
             found.states[k], found.algebraics[k], found.integrals[k] = one.states, one.algebraics, one.integrals
         return found
 
+    def quickly(self, start: np.ndarray, z: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """In the terms of `system`: x and z at each interval's reported points, and whether they are accurate."""
+        count = len(start)
+        if count == 1 or z.size or self._roots.calls:
+            return None
+        if count not in self._mapped:
+            self._mapped[count] = Buffered(self._fixed_steps.map(count))
+        ends, errors = self._mapped[count](start, data)
+        return ends.reshape(count, SAMPLES, -1), errors.reshape(count, -1).max(axis=1) <= 10 * self.tolerance
+
     @cached_property
     def _fixed_steps(self) -> Any:
         """One step of Dormand and Prince's pair (1980) to each reported point, with its estimate of the error."""
-        system = self._system()
+        system = self.system()
         rate, y, data = ca.Function("rate", [system["x"], system["p"]], [system["ode"]]), system["x"], system["p"]
         slopes = [rate(y, data)]
-        for row in _DORMAND_PRINCE:
+        for row in DORMAND_PRINCE:
             reached = y + ca.horzcat(*slopes) @ ca.DM(row) / SAMPLES
             slopes.append(rate(reached, data))
-        error = ca.fabs(ca.horzcat(*slopes) @ ca.DM(_ERROR) / SAMPLES) / (1 + ca.fabs(reached))
+        error = ca.fabs(ca.horzcat(*slopes) @ ca.DM(ERROR) / SAMPLES) / (1 + ca.fabs(reached))
         steps = ca.Function("step", [y, data], [reached, ca.sum1(error)], {"cse": True}).mapaccum(SAMPLES)
         y, data = ca.MX.sym("y", y.numel()), ca.MX.sym("data", data.numel())
         return ca.Function("steps", [y, data], list(steps(y, ca.repmat(data, 1, SAMPLES))))
@@ -129,7 +137,7 @@ class Integrator:
             if self._lowest_base(passage, u, v, p, p_end) < -_HAIR:
                 raise SolveError("the equations become undefined: they take the root of a negative number") from None
         if self._roots.calls:
-            just_below = (passage.states < 0) & (passage.states > -10 * self._tolerance * self._x_scale)
+            just_below = (passage.states < 0) & (passage.states > -10 * self.tolerance * self._x_scale)
             if just_below.any() and self._lowest_base(passage, u, v, p, p_end) < 0:
                 return replace(passage, states=np.where(just_below, 0.0, passage.states))
         return passage
@@ -137,7 +145,7 @@ class Integrator:
     @cached_property
     def _guarded(self) -> Integrator:
         equations = Equations(self.equations.model.rewritten(self._roots.guarded), self.equations.free)
-        return Integrator(equations, [self._roots.guarded(each) for each in self._stated], self._tolerance)
+        return Integrator(equations, [self._roots.guarded(each) for each in self._stated], self.tolerance)
 
     @cached_property
     def _bases(self) -> Any:
@@ -204,10 +212,10 @@ class Integrator:
         if method not in self._built:
             grid = np.arange(1, SAMPLES + 1) / SAMPLES
             options = self._options | self._methods[method]
-            self._built[method] = Buffered(ca.integrator("interval", method, self._system(), 0, grid, options))
+            self._built[method] = Buffered(ca.integrator("interval", method, self.system(), 0, grid, options))
         return self._built[method]
 
-    def _system(self) -> dict[str, Any]:
+    def system(self) -> dict[str, Any]:
         """Scaled, on the time span 0..1, with the integrals as states so that their error is controlled too."""
         equations = self.equations
         x, z, u, v, p = equations.symbols

@@ -58,19 +58,19 @@ class Aim:
         self._last, self._targets[key] = target, (target, sure)
         self._targets = dict(list(self._targets.items())[-4:])
         if row == 0:
-            for name in target.missed.keys() - self._missing:
-                own, nearest = self.belief.own_name(name), target.missed[name]
-                decision.events.append(
-                    f"set point {own} = {wanted[name]:.6g} is out of reach; the target is {nearest:.6g}"
-                )
-            decision.events += [
-                f"set point of {self.belief.own_name(n)} is within reach"
-                for n in sorted(self._missing - target.missed.keys())
-            ]
-            decision.counts += [OUT_OF_REACH] * bool(target.missed)
-            decision.targets = {self.belief.own_name(name): target.values[name] for name in self.outputs}
-            self._missing = set(target.missed)
+            self.report(decision, target.values, {name: wanted[name] for name in target.missed})
         return target
+
+    def report(self, decision: Decision, values: Mapping[str, float], missed: Mapping[str, float]) -> None:
+        """Notes the outputs' values at the first target, and the set points that it has `missed`."""
+        own = self.belief.own_name
+        decision.events += [
+            f"set point {own(name)} = {missed[name]:.6g} is out of reach; the target is {values[name]:.6g}"
+            for name in sorted(missed.keys() - self._missing)
+        ]
+        decision.events += [f"set point of {own(n)} is within reach" for n in sorted(self._missing - missed.keys())]
+        decision.counts += [OUT_OF_REACH] * bool(missed)
+        decision.targets, self._missing = {own(name): values[name] for name in self.outputs}, set(missed)
 
     def forked(self) -> Aim:
         fork = copy(self)

@@ -39,8 +39,8 @@ class Converged(Predictive):
 
     def _thoroughly(self, instance: Instance, warm: Iterate | None) -> Outcome:
         ipopt, guesses, weights = self.whole.ipopt, self.solvers.guesses, self._weights
-        outcome = ipopt.minimize(instance, weights, warm or self._first or Iterate(guesses(0, instance, weights)))
-        for number in (0,) if warm else range(self._first is None, 4):
+        outcome = ipopt.minimize(instance, weights, warm or self.first or Iterate(guesses(0, instance, weights)))
+        for number in (0,) if warm else range(self.first is None, 4):
             if outcome.converged or (outcome.infeasible and (warm or self.solvers.sqp.quadratic)):
                 break
             retried = ipopt.minimize(instance, weights, Iterate(guesses(number, instance, weights)))

@@ -42,7 +42,7 @@ class Predictive(Controller):
         self.whole, self.intervals = solvers.whole, solvers.whole.intervals
         self._weights, self._size = solvers.weights(tuning)
         self._warm: Iterate | None = None  # the last plan
-        self._first: Iterate | None = None  # a start for the first one
+        self.first: Iterate | None = None  # a start for the first one
         self._remaining = np.zeros((0, len(self.whole.model.inputs)))  # the last good plan's inputs yet to come
         self._conceded: list[Concession] = []
         self._obstacles: str | None = None  # found at the first of the failures in a row
@@ -50,7 +50,7 @@ class Predictive(Controller):
 
     def start_from(self, plan: Mapping[str, Any]) -> None:
         """Begin in the same local optimum as this plan."""
-        self._first = Iterate(self.whole.following(self.whole.nominal, plan))
+        self.first = Iterate(self.whole.following(self.whole.nominal, plan))
 
     def take_over(self, other: Predictive) -> None:
         """Keep the last plan, to start from and to fall back on, and what the supervisor had conceded."""
@@ -139,12 +139,16 @@ class Predictive(Controller):
                 + (given and f", even with {given} given up or used")
                 + (self._obstacles and f": {self._obstacles}")
             )
+        self.report(decision, conceded)
+        return outcome
+
+    def report(self, decision: Decision, conceded: list[Concession]) -> None:
+        """Notes what the supervisor has given for this plan."""
         for each in dict.fromkeys([*conceded, *self._conceded]):
             if (each in conceded) != (each in self._conceded):
                 decision.events.append(f"{each.what} {each.given if each in conceded else each.withdrawn}")
             decision.counts += [f"{each.what} {each.given}"] * (each in conceded)
         self._conceded, self._obstacles = conceded, None
-        return outcome
 
     def _best_of_starts(self, first: Outcome, instance: Instance, target: Target | None, decision: Decision) -> Outcome:
         best, weights = first, self._weights

@@ -1,0 +1,1 @@
+"""The whole controller as C: generated from the functions that the closed loop runs, compiled, and called."""
