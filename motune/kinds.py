@@ -74,5 +74,7 @@ EXPORTS = Kinds(
         "acados": "acados.TARGET",
         "matlab": "matlab.TARGET",
         "c": "header.TARGET",
+        "embedded": "embedded.TARGET",
+        "fmu": "fmu.TARGET",
     },
 )

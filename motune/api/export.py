@@ -29,7 +29,7 @@ def export(
     out: Folder = None,
     weights_only: bool = False,
 ) -> Export:
-    """Translate a tuning for json, csv, do-mpc, casadi, gekko, acados, matlab or c.
+    """Translate a tuning for json, csv, do-mpc, casadi, gekko, acados, matlab, c, embedded or fmu.
 
     `weights` is one set, or what `pick` returned; without it the tuning stored in `out` is used, or else
     `[controller] weights`. The files are in `contents`, and are written only if `out` is given. A feature that the

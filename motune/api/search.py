@@ -44,6 +44,7 @@ def search(
     jobs: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
+    compile: bool = False,
     progress: Progress = silently,
 ) -> Search:
     """Search the weights and the settings named in `[search]` by closed-loop runs, and report on fresh seeds.
@@ -51,6 +52,7 @@ def search(
     `population`, `generations` and `seeds` replace the table's. `seed` is the optimiser's own. The first population
     comes from the verified front (`front`, the one in `out`, or a new one) unless `random_start`. `weights` holds the
     weights fixed. Runs already saved in `out` are reused unless `fresh`.
+    `compile` runs generated C for speed, and needs a C compiler.
     """
     case, folder = load(case), output_folder(out)
     case = noting_outdated(case, front, folder)
@@ -66,7 +68,7 @@ def search(
             raise InputError(Mistake("search", f"passes the limit of {limits.RUNS:,} runs. Use a smaller budget"))
         check_settings(case, table.settings, unsolved(case, None), scenarios)
 
-    with Workers(jobs, scheduler) as workers:
+    with Workers(jobs, scheduler, compile) as workers:
         made: tuple[Path, ...] = ()
         if table.weights:
             front, made = needed_front(case, front, folder, plots, progress)
@@ -74,9 +76,10 @@ def search(
         else:
             front = usable_front(case, front, folder)
             base = _held(case, weights, front, folder, scenarios[0])
-        runner = Runner(workers, Archive(folder, "search-runs", fresh=fresh, light=True), progress)
+        runner = Runner(workers, Archive(folder, "search-runs", fresh=fresh, light=True), progress, compile)
         trials = Trials(case, base, Space(table.settings, front if table.weights else None), goals, scenarios, runner)
         result = searched(trials, table, seed, random_start, unseen, Archive(folder, "search-fresh", fresh=fresh))
+    result = runner.stated(result)
     return saved_search(result, front, folder, plots, progress).with_files(made) if folder else result
 
 

@@ -46,6 +46,7 @@ def tune(
     jobs: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
+    compile: bool = False,
     progress: Progress = silently,
 ) -> ClosedLoopFront:
     """Trace the front that weights reach in closed loop over the scenarios, and recommend one tuning on it.
@@ -54,6 +55,7 @@ def tune(
     edge of the grid, and `seeds` the draws of each random scenario. `front` (or the one in `out`) gives its operating
     point. `export` and `validate` take the result as their `weights`. Runs saved in `out` are reused unless `fresh`.
     The recommended and the present weights get their margins; with `margins`, every tuning does.
+    `compile` runs generated C for speed, and needs a C compiler.
     """
     case, folder = load(case), output_folder(out)
     case = noting_outdated(case, front, folder)
@@ -67,7 +69,7 @@ def tune(
     goals, present = limited_goals(problem, texts), _present(case, names)
     front, notices = usable_front(case, front, folder), list(case.notices)
 
-    with Workers(jobs, scheduler) as workers:
+    with Workers(jobs, scheduler, compile) as workers:
         try:
             limit = _limit(case, names, count, front, None if fresh else folder, options, progress)
             notices += [f"On the limit of performance: {each}" for each in limit.notices if limit.failed]
@@ -75,7 +77,7 @@ def tune(
             limit = None
             notices.append(f"The limit of performance was not found. {error}")
         start = first_weights(case, limit, front, options, progress)
-        runner = Runner(workers, Archive(folder, "tune-runs", fresh=fresh), progress)
+        runner = Runner(workers, Archive(folder, "tune-runs", fresh=fresh), progress, compile)
         pool = Pool(case, start.front, np.array(start.ranges), goals, names, range(count), runner)
         notices += checked(case, pool.experiments(pool.tuning(start.weights[0])))
         pool.try_weights([*start.weights, *filter(None, [present])], "the front's weights in closed loop")
@@ -83,6 +85,7 @@ def tune(
         choice = recommend.chosen(pool, start.wanted)
         options = {"scenarios": names, "seeds": count, "points": options["points"], "limits": texts, "margins": margins}
         result = outcome(pool, choice, present, options, notices).model_copy(update={"limit": limit})
+    result = runner.stated(result)
     return saved_closed_loop(result, folder, runner.archive.used, plots, progress) if folder else result
 
 

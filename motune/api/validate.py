@@ -53,6 +53,7 @@ def validate(
     jobs: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
+    compile: bool = False,
     progress: Progress = silently,
 ) -> Validation:
     """Run tunings in closed loop: every candidate in every scenario, with the same draws for each seed.
@@ -62,6 +63,7 @@ def validate(
     candidate's, in the scenario `reference` if one is named. Runs already saved in `out` are reused unless `fresh`.
     `margins` adds each input's gain and delay margins to each run. `exported` names a target whose files, those in
     `out` if it has them, run beside the built-in controller; the result's `exported` says how far they differ.
+    `compile` runs generated C for speed, and needs a C compiler.
     """
     case, folder = load(case), output_folder(out)
     case = noting_outdated(case, front, folder)
@@ -77,19 +79,20 @@ def validate(
     if exported and (all_points or kinds or reference):
         raise InputError(Mistake("--exported", "runs one controller. Leave out --all, --controller and --reference"))
     target = exported and provable(exported)
-    with Workers(jobs, scheduler) as workers:
+    with Workers(jobs, scheduler, compile) as workers:
         made: tuple[Path, ...] = ()
         if all_points:
             front, made = needed_front(case, front, folder, plots, progress)
         front = usable_front(case, front, folder)
         tunings = _tunings(case, names, weights, front if all_points else None, front, folder)
-        runner = Runner(workers, Archive(folder, "runs", fresh=fresh), progress)
+        runner = Runner(workers, Archive(folder, "runs", fresh=fresh), progress, compile)
         if target:
             trial = Trial(case, target, exported_tuning(case, weights, front, folder), folder)
             result = trial.carried_out({name: each[0] for name, each in tunings.items()}, drawn, margins, runner)
             made = tuple(trial.files)
         else:
             result = Study(case, tunings, kinds, drawn, reference, all_points, margins).carried_out(runner)
+    result = runner.stated(result)
     return save_validation(result, front, folder, plots, progress).with_files(made) if folder else result
 
 

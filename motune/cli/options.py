@@ -36,8 +36,10 @@ _Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
 _Fresh = Annotated[bool, Option("--fresh", help="Redo the runs that are already saved.")]
+_Compile = Annotated[bool, Option("--compile", help="Run generated C, for speed. Needs a C compiler.")]
 _Full = Annotated[bool, Option("--full", help="Show the whole tables, and not just one screen.")]
 _RUNNING = {"jobs": (_Jobs, None), "scheduler": (_Scheduler, None), "fresh": (_Fresh, False)}
+_RUNNING |= {"compile": (_Compile, False)}
 _SAVING = {"out": (Out, None), "no_plots": (NoPlots, False)}
 
 

@@ -37,25 +37,39 @@ def write_target(aim: Aim, situation: int, text: Text, needs: Needs) -> dict[str
     tracked, outputs = signals(*point)
     wanted = point[-1][len(aim.belief.free) :][: len(aim.outputs), 0]
     slacks = stack([element.local[int(at[0])] for pin, _, at in steady.slacks if pin in finder.pins])
-    report = stack([point[0], point[2], tracked, outputs, (slacks > MET) * (outputs - wanted), element.costs[VIOLATION]])
+    report = stack(
+        [point[0], point[2], tracked, outputs, (slacks > MET) * (outputs - wanted), element.costs[VIOLATION]]
+    )
     text.function("target_report", [element.local], [ca.densify(report)])
     errors, slopes = finder.errors(*point)
     lower, upper = levels[0].lower[:count], levels[0].upper[:count]
-    text.function("target_errors", [element.local], [errors, ca.densify(ca.diag(steady.scales * (lower < upper)) @ slopes.T)])
+    text.function(
+        "target_errors", [element.local], [errors, ca.densify(ca.diag(steady.scales * (lower < upper)) @ slopes.T)]
+    )
     needs.at_least(work=errors.numel() * (count + errors.numel() + 2) + count)
 
     order, nominal = list(problem.setpoints), steady.nominal
     starts = [steady.guess(nominal), *(steady.scattered(nominal, 1 + each) for each in range(SCATTERED))]
-    text.define(OUTPUTS=len(aim.outputs), TARGET_VARIABLES=program.size, TARGET_DATA=program.data_size, MODEL_VARIABLES=count)
-    text.define(TARGET_LEVELS=len(levels), PINNED_ROWS=errors.numel(), SCATTERED=SCATTERED)
+    text.define(
+        OUTPUTS=len(aim.outputs), TARGET_VARIABLES=program.size, TARGET_DATA=program.data_size, MODEL_VARIABLES=count
+    )
+    text.define(TARGET_INPUTS_AT=edges[2], TARGET_LEVELS=len(levels), PINNED_ROWS=errors.numel(), SCATTERED=SCATTERED)
     text.tables("double", TARGET_STARTS=starts, TARGET_LOWER=lower, TARGET_UPPER=upper, TARGET_WEIGHTS=finder.weights)
     text.tables(
         "position",
         SETPOINT_OF_OUTPUT=[order.index(name) for name in aim.outputs],
         SETPOINT_OF_INPUT=[order.index(name) if name in order else -1 for name in names(problem.model.inputs)],
     )
-    target = arrays("double", variables=program.size + program.data_size, report=report.numel()) + scalars("int", "found", "sure")
-    own = arrays("double", start=program.size + program.data_size, asked=2 * situation, searched=2 * len(aim.outputs), searched_at=2)
+    target = arrays("double", variables=program.size + program.data_size, report=report.numel()) + scalars(
+        "int", "found", "sure"
+    )
+    own = arrays(
+        "double",
+        start=program.size + program.data_size,
+        asked=2 * situation,
+        searched=2 * len(aim.outputs),
+        searched_at=2,
+    )
     own += [*arrays("mpc_target", ends=2), *scalars("mpc_target", "last", "other"), *scalars("int", "searches", "warm")]
     return {"mpc_target": target, "mpc_aim": chain.fields(program.size + program.data_size) + own}
 

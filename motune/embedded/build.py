@@ -1,4 +1,4 @@
-"""C to a loaded library, by way of the user's cache folder, where each is kept under a fingerprint of all it rests on."""
+"""C to a loaded library, by way of the user's cache folder, where each is kept under its fingerprint."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from motune.errors import MotuneError
+from motune.errors import InputError
 
 SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 _KEPT = 300  # libraries
@@ -25,7 +25,7 @@ _HOW = {
 }.get(sys.platform, "install gcc, as by 'sudo apt install gcc' or 'conda install gcc'")
 
 
-class CompilerError(MotuneError):
+class CompilerError(InputError):
     """There is no C compiler, or it refused the code."""
 
 
@@ -46,7 +46,9 @@ def _run(command: Sequence[str], folder: str | None = None) -> subprocess.Comple
     try:
         return subprocess.run(command, cwd=folder, input="", capture_output=True, text=True, errors="replace")
     except OSError as error:
-        raise CompilerError(f"The C compiler {command[0]} cannot be run: {error.strerror}. Name another in CC.") from None
+        raise CompilerError(
+            f"The C compiler {command[0]} cannot be run: {error.strerror}. Name another in CC."
+        ) from None
 
 
 @cache

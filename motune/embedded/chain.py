@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from motune.embedded.memory import Field, Needs, arrays, scalars
+from motune.embedded.memory import Field, Needs, arrays
 from motune.embedded.text import Text
 from motune.solvers.program import Element, Instance, Program
 

@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from motune.embedded.memory import Field, Needs, arrays, scalars
+from motune.embedded.memory import Field, Needs, arrays
 from motune.embedded.text import Text
 from motune.loop.belief import Belief
 from motune.loop.estimators.base import extended_scales

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from motune.embedded.library import State, address, controller_library
-from motune.embedded.source import Source, fixed_part
+from motune.embedded.source import Source
 from motune.embedded.status import Status, Unfit, lacking
-from motune.loop.assemble import Assembly, Experiment
+from motune.loop.assemble import Experiment
 from motune.loop.controllers.base import Decision
 from motune.loop.controllers.predictive import Concession, Predictive
 from motune.loop.estimators.base import Estimate
@@ -24,7 +24,7 @@ from motune.loop.scenario import Phase
 
 def _built(experiment: Experiment) -> tuple[Any, list[list[Concession]]]:
     source = Source(Feedback(experiment, experiment.phases()[0]), experiment.weights)
-    library = controller_library(source.files(), fixed_part("inside"))
+    library = controller_library(source.files(), "inside")
     if source.plan.whole.end.terminal_size:
         library.host_decrease_ratio.restype = ctypes.c_double
     return library, source.plan.concessions
@@ -36,7 +36,7 @@ class CompiledFeedback(Feedback):
     controller: Predictive
 
     def __init__(self, experiment: Experiment, phase: Phase, start: np.ndarray | None = None) -> None:
-        if missing := next(lacking(Assembly(experiment, phase)), None):
+        if missing := next(lacking(experiment), None):
             raise Unfit(f"cannot hold {missing.message}")
         super().__init__(experiment, phase, start)
         # One library serves all weights and seeds.
@@ -63,6 +63,7 @@ class CompiledFeedback(Feedback):
 
     def decide(self, preview: Mapping[str, np.ndarray], stuck: Mapping[int, float]) -> Decision:
         state, controller = self._state, self.controller
+        state.stuck[:] = [stuck.get(j, math.nan) for j in range(len(state.u))]
         for row, name in enumerate(self.experiment.scenario.preview):
             state.foresee(row, preview[name])
         self._checked(self._library.host_act(state.at, state.at_u))
@@ -72,7 +73,9 @@ class CompiledFeedback(Feedback):
             self._library.host_target(state.at, address(found))
             values, misses = (dict(zip(aim.outputs, each, strict=True)) for each in found.tolist())
             aim.report(decision, values, {name: values[name] - miss for name, miss in misses.items() if miss})
-        controller.report(decision, [each for level in self._levels[: state.level[0] + 1] for each in level])
+        idle = {f"reserve input {self.assembly.belief.model.inputs[j].name}" for j in stuck}
+        conceded = [each for level in self._levels[: state.level[0] + 1] for each in level if each.what not in idle]
+        controller.report(decision, conceded)
         if controller.whole.end.terminal_size and not math.isnan(ratio := self._library.host_decrease_ratio(state.at)):
             decision.decrease_ratio = ratio
         return decision

@@ -95,13 +95,14 @@ class Source:
         depth, mean = max((back for _, back in earlier.values()), default=1), feedback.assembly.first_guess()
         equations, known = belief.equations, belief.equations.nominal[: len(belief.known)]
         expected = flat(equations.function(equations.signals(belief.sensors))(*equations.start()))
+        self.first_estimate, self.first_readings = mean, np.nan_to_num(expected, posinf=0, neginf=0)
         text.tables(
             "double",
             FIRST_GIVEN=[*feedback.setpoints.values(), *feedback.parameters.values()],
             FIRST_ESTIMATE=mean,
             FIRST_INPUT=feedback.acting,
             FIRST_POINT=[*mean, *feedback.acting, *known],
-            LARGEST_READING=_WILD * (belief.sensor_scales + np.abs(np.nan_to_num(expected, posinf=0, neginf=0))),
+            LARGEST_READING=_WILD * (belief.sensor_scales + np.abs(self.first_readings)),
         )
         text.define(STATES=belief.state_count, KNOWN=len(known), DELAYED=feedback.delayed)
         text.define(DEPTH=depth, REMEMBERED=len(remembered))
@@ -110,8 +111,9 @@ class Source:
         point, inputs = len(mean) + len(model.inputs) + len(known), len(model.inputs)
         return [
             *arrays("double", given=len(given), weights=self.counts["WEIGHTS"] + 2, past=depth * len(remembered)),
-            *arrays("double", acting=inputs, commanded=inputs, point=point, before=point),
+            *arrays("double", acting=inputs, commanded=inputs, stuck=inputs, point=point, before=point),
             *scalars("double", "sample", "cost_size"),
+            *scalars("int", "any_stuck", "refitted"),
             *arrays("int", preview_length=len(previews)),
         ]
 
@@ -120,7 +122,7 @@ class Source:
         """Of an mpc_state, in bytes."""
         counts, length = self.counts, self.feedback.controller.intervals + 2
         numbers = {name: counts[name] for name in ("SETPOINTS", "PARAMETERS", "WEIGHTS", "INPUTS")}
-        state = arrays("double", **numbers, preview=counts["PREVIEWS"] * length)
+        state = arrays("double", **numbers, stuck=counts["INPUTS"], preview=counts["PREVIEWS"] * length)
         state += arrays("int", lengths=counts["PREVIEWS"]) + arrays("double", results=counts["ESTIMATES"] + 1)
         state += scalars("int", "level") + scalars("mpc_inner", "inner")
         return size_of_last(self._structures | {"mpc_state": state})

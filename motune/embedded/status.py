@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from enum import IntFlag
 
 from motune.errors import Mistake
-from motune.loop.assemble import Assembly
+from motune.loop.assemble import Assembly, Experiment
 
 _CONTROLLERS, _ESTIMATORS = ("nmpc", "rti", "linear"), ("none", "dmc", "kalman", "ekf")
 
 
 class Unfit(Exception):
-    """Compiled code cannot make this run. The text completes "The compiled code"."""
+    """Compiled code cannot make this run. The text completes "Compiled code"."""
 
 
 class Status(IntFlag):
@@ -45,9 +45,14 @@ _TEXTS = {
 }
 
 
-def lacking(assembly: Assembly) -> Iterator[Mistake]:
-    """Each message names what the generated code cannot hold."""
-    settings, model = assembly.phase.controller, assembly.belief.model
+def lacking(experiment: Experiment) -> Iterator[Mistake]:
+    """Each message names what the generated code cannot hold of a started experiment."""
+    first, *later = experiment.phases()
+    assembly = Assembly(experiment, first)
+    settings, model = first.controller, assembly.belief.model
+    changes = [event for phase in later for event in phase.events[len(first.events) :]]
+    if any(each.constraints or each.limits or each.controller or each.estimator for each in changes):
+        yield Mistake("scenarios", "limits or settings that an event changes")
     if not model.inputs:
         yield Mistake("inputs", "a plant without inputs")
     if model.variables:
@@ -56,5 +61,7 @@ def lacking(assembly: Assembly) -> Iterator[Mistake]:
         yield Mistake("controller.kind", f"the controller kind '{settings.kind}'")
     if settings.starts > 1:
         yield Mistake("controller.starts", "further starts of the solver")
+    if not assembly.belief.sensors:
+        yield Mistake("measurements", "a controller without readings")
     if assembly.kind not in _ESTIMATORS:
         yield Mistake("estimator.kind", f"the estimator kind '{assembly.kind}'")

@@ -23,7 +23,9 @@ _PLAIN = (
 
 
 def number(value: float) -> str:
-    return repr(float(value)) if math.isfinite(value) else {math.inf: "INFINITY", -math.inf: "-INFINITY"}.get(value, "NAN")
+    return (
+        repr(float(value)) if math.isfinite(value) else {math.inf: "INFINITY", -math.inf: "-INFINITY"}.get(value, "NAN")
+    )
 
 
 class Text:
@@ -110,5 +112,7 @@ def _literal(kind: str, value: Any) -> str:
 
 
 def braced(fields: Iterable[Any]) -> str:
-    texts = (each if isinstance(each, str) else number(each) if isinstance(each, float) else int(each) for each in fields)
+    texts = (
+        each if isinstance(each, str) else number(each) if isinstance(each, float) else int(each) for each in fields
+    )
     return f"{{{', '.join(map(str, texts))}}}"

@@ -97,7 +97,7 @@ def _loop(case: Case, tuned: Tuned, name: str, scenario: str | None) -> Deployed
     if lacking := list(EXPORTS[name].loop.lacks(found.design)):
         message = "the {} export cannot hold {}. Use --to casadi, which can, or use --weights-only"
         raise InputError(*(Mistake(key, message.format(name, what)) for key, what in lacking))
-    return found
+    return replace(found, notices=(*found.notices, *EXPORTS[name].loop.notices(found.design)))
 
 
 def _first_failure(design: Experiment) -> str | None:

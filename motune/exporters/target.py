@@ -35,6 +35,8 @@ class Loop:
     lacks: Callable[[Experiment], Iterable[tuple[str, str]]] = lambda _: ()  # the key, and what it cannot hold
     takes: tuple[str, ...] = ("preview", "applied", "stuck")  # of the optional arguments of `Control`
     mark: str = MARK  # in the main file, and in no other target's file of that name
+    notices: Callable[[Experiment], Iterable[str]] = lambda _: ()
+    ready: Callable[[], object] = lambda: None  # raises InputError if this machine lacks what `load` needs
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class Experiment:
     promised: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # the open-loop plan at these weights
     margins: bool = False  # whether the run is to say how far its loop is from instability
     outside: Outside | None = None
+    compiled: bool = False  # whether the run is to use generated C where it can
     simulator: Simulator | None = None  # gives the plant's signals, in place of its dynamics
 
     def phases(self) -> list[Phase]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from pydantic import Field
 
 from motune.results.front import Values
@@ -57,4 +59,4 @@ class Export(Result):
     node_sum: NodeSum | None = None
     failed: bool = False  # the controller's problem could not be solved from the case's start
     holds_loop: bool = Field(default=False, exclude=True)  # the files are the whole controller, from the readings on
-    contents: dict[str, str] = Field(default={}, exclude=True, repr=False)  # the files' text, by name
+    contents: dict[str, Any] = Field(default={}, exclude=True, repr=False)  # by name: text, or an FMU's bytes

@@ -58,7 +58,8 @@ class Run(Frozen):
     counts: dict[str, int] = {}
     notices: tuple[str, ...] = ()
     topics: tuple[str, ...] = ()  # of the notices, so that like ones of several seeds are shown once
-    compiled: bool | None = None  # None: not asked for; False: it took the usual path, and a notice says why
+    compiled: bool | None = None  # None: not asked for
+    why_not_compiled: str | None = None  # it completes "Compiled code"
     trajectory: str = ""  # the CSV file, relative to the result's folder
     csv: str | None = Field(default=None, exclude=True, repr=False)  # its text, when there is no folder
 

@@ -24,9 +24,8 @@ from motune.runner.workers import Workers
 def _engine() -> str:
     """A saved run is reused only by the code that made it, which a version number alone does not tell."""
     package = Path(__file__).parent.parent
-    sources = [
-        path for floor in ("model", "solvers", "ocp", "loop") for path in sorted((package / floor).rglob("*.py"))
-    ]
+    floors = "model", "solvers", "ocp", "loop", "embedded"
+    sources = [p for floor in floors for p in sorted((package / floor).rglob("*")) if p.suffix in (".py", ".c", ".j2")]
     return digest(casadi.__version__, [path.read_bytes() for path in sources])
 
 
@@ -92,4 +91,8 @@ class Archive:
 
 
 def _perform_named(job: tuple[str, Experiment]) -> Run:
-    return perform(job[1])
+    if not job[1].compiled:
+        return perform(job[1])
+    from motune.embedded.runs import perform_compiled
+
+    return perform_compiled(job[1])

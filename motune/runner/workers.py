@@ -14,6 +14,7 @@ from itertools import islice
 from typing import Any, Self, TypeVar
 
 from motune import interrupts
+from motune.embedded.build import compiler
 from motune.errors import InputError, Mistake, MotuneError, whole_number
 from motune.version import __version__
 
@@ -73,7 +74,9 @@ def _here(work: Callable[[J], T], job: J) -> T:
 class Workers:
     """Started at the first job that needs them, and kept until the `with` block ends."""
 
-    def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None, compiling: bool = False) -> None:
+        if compiling and not scheduler:
+            compiler()  # say at once that there is none
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._count = cores if jobs is None else whole_number("--jobs", jobs, 1, 1024)
         self._client = _connect(scheduler) if scheduler else None

@@ -46,6 +46,7 @@ def provable(target: str) -> str:
     able = [name for name in EXPORTS if EXPORTS[name].loop]
     if (target := one_of("--exported", target, list(EXPORTS))) not in able:
         raise InputError(Mistake("--exported", f"the {target} export holds no whole loop. Use {', '.join(able)}"))
+    EXPORTS[target].loop.ready()
     return target
 
 

@@ -14,7 +14,17 @@ typedef struct {
     double *multiplier, *room; /* of each side */
     float *excess;
     mpc_scratch *scratch;
+    const double *stuck; /* of the inputs, or NULL if all of them work */
+    int inputs_at;       /* among the first element's local values */
 } solver;
+
+INLINE int is_stuck(const solver *z, const shape *s, int local)
+{
+    const int j = local - z->inputs_at;
+    return z->stuck && s->element == z->program->nodes->shape->element && j >= 0 && j < MPC_INPUTS && !isnan(z->stuck[j]);
+}
+
+INLINE int binds(const solver *z, const shape *s, const side *b) { return b->bound < INFINITY && !is_stuck(z, s, b->local); }
 
 /* What is stored for one node. */
 typedef struct {
@@ -60,7 +70,7 @@ static int adjoint(const shape *s, const solver *z, const node *at)
     clear(n * (n + 1), a), clear(el->rows, found), clear(v.width, slope);
     EACH(j, el->sides) {
         const side *b = s->sides + j;
-        if (b->bound < INFINITY) *(b->row < 0 ? slope - b->row : found + b->row) += b->sign * z->multiplier[at->side + j];
+        if (binds(z, s, b)) *(b->row < 0 ? slope - b->row : found + b->row) += b->sign * z->multiplier[at->side + j];
     }
     EACH(i, s->passed) *(s->next[i] < 0 ? slope - s->next[i] : found + s->next[i]) += w->costate[i];
     EACH(i, n) a[i * (n + 1) + n] = -found[i] - w->gradient[el->outer + i];

@@ -28,10 +28,17 @@ static int accept_settings(mpc_state *m)
     return status;
 }
 
-static int accept_previews(mpc_state *m)
+static int accept_outlook(mpc_state *m)
 {
     mpc_inner *in = &m->inner;
     int status = 0;
+    in->any_stuck = 0;
+    EACH(j, MPC_INPUTS) {
+        const double value = isinf(m->stuck[j]) ? in->stuck[j] : m->stuck[j];
+        if (isinf(m->stuck[j])) status = MPC_BAD_SETTING;
+        if (!(value == in->stuck[j] || (isnan(value) && isnan(in->stuck[j])))) in->refitted = 1;
+        in->stuck[j] = value, in->any_stuck |= !isnan(value);
+    }
     EACH(i, MPC_PREVIEWS) {
         const int length = m->preview_length[i];
         const int usable = length >= 0 && length <= MPC_PREVIEW_LENGTH && all_finite(length, m->preview[i]);
@@ -83,6 +90,8 @@ static double earlier_input(const mpc_state *m, int input, int back)
 {
     return DELAYED && back == 1 ? m->inner.acting[input] : m->inner.past[(DEPTH + DELAYED - back) * REMEMBERED + input];
 }
+
+static double unless_stuck(const mpc_state *m, int input, double value) { return isnan(m->inner.stuck[input]) ? value : m->inner.stuck[input]; }
 
 /* The input in force and the present parameters join the past. */
 static void remember(mpc_state *m)

@@ -6,6 +6,7 @@ const double host_layout[] = {
     offsetof(mpc_state, parameters), MPC_PARAMETERS,
     offsetof(mpc_state, weights), MPC_WEIGHTS,
     offsetof(mpc_state, applied), MPC_INPUTS,
+    offsetof(mpc_state, stuck), MPC_INPUTS,
     offsetof(mpc_state, estimate), MPC_ESTIMATES,
     offsetof(mpc_state, cost), 1,
     offsetof(mpc_state, preview), MPC_PREVIEWS * MPC_PREVIEW_LENGTH,

@@ -6,7 +6,8 @@
 static solver planner(mpc_state *m, int level)
 {
     mpc_inner *in = &m->inner;
-    return (solver){LEVELS + level, in->weights, in->values, in->store, in->multiplier, in->room, in->excess, &in->scratch};
+    return (solver){LEVELS + level, in->weights, in->values, in->store, in->multiplier, in->room, in->excess,
+                    &in->scratch, in->any_stuck ? in->stuck : NULL, STATES};
 }
 
 /* The same plan one interval later, with its last interval repeated. */
@@ -30,13 +31,14 @@ static void hold(mpc_state *m)
     }
 }
 
-/* A reserve input that this level does not use goes back as fast as its move limit lets it. */
+/* A reserve input that this level does not use goes back as fast as its move limit lets it. A stuck one stays. */
 static void hold_reserves(mpc_state *m, int level)
 {
     EACH(j, MPC_INPUTS) if (RESERVE_LEVEL[j] > level) EACH(k, MOVES) {
         const double previous = earlier_input(m, j, 1), reach = 0.999 * MAX_MOVE[j] * (k + 1);
         m->inner.values[k * MPC_INPUTS + j] = clipped(RESERVE_VALUE[j], previous - reach, previous + reach) / INPUT_SCALE[j];
     }
+    EACH(j, MPC_INPUTS) if (!isnan(m->inner.stuck[j])) EACH(k, MOVES) m->inner.values[k * MPC_INPUTS + j] = m->inner.stuck[j] / INPUT_SCALE[j];
 }
 
 static int pose(mpc_state *m)
@@ -46,6 +48,7 @@ static int pose(mpc_state *m)
     if (!rows) return MPC_NO_ESTIMATE;
     EACH(i, STATES) in->values[AT_STATE + i] = rows[i * (DELAYED ? width_of(&TRANSITION) : 1)] / STATE_SCALE[i];
     EACH(k, PLAN_DEPTH) EACH(j, MPC_INPUTS) in->values[AT_PAST + k * MPC_INPUTS + j] = earlier_input(m, j, PLAN_DEPTH - k) / INPUT_SCALE[j];
+    EACH(j, MPC_INPUTS) if (!isnan(in->stuck[j])) in->values[AT_PAST + (PLAN_DEPTH - 1) * MPC_INPUTS + j] = in->stuck[j] / INPUT_SCALE[j];
     EACH(i, SITUATION - MPC_SETPOINTS) EACH(k, PARAMETER_COUNT[i]) in->values[PARAMETER_AT[i] + k] = situation(m, k, MPC_SETPOINTS + i);
 #if AIMED
     if (in->reweighed) forget_targets(m);

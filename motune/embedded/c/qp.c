@@ -87,6 +87,10 @@ INLINE int backward(const shape *s, const solver *z, const node *at, double barr
 
     for (int j = m - 1; j > s->carried; j--) {
         double pivot = cost[j * m + j];
+        if (is_stuck(z, s, s->born[j - 1 - s->carried])) {
+            clear(j, gain_row(s, v, j));
+            continue;
+        }
         if (!(pivot > 0)) {
             if (barrier == 0 || !isfinite(pivot)) return 0;
             pivot = larger(-10 * pivot, PROXIMITY); /* rounding has swamped it */
@@ -149,7 +153,7 @@ INLINE void forward(const shape *s, const solver *z, const node *at, qp_round *r
     for (int j = 1 + s->carried; j < v.width; j++) change[j] = -dot(j, gain_row(s, v, j), change);
     if (r->barrier != 0) EACH(j, s->element->sides) {
         const side *b = s->sides + j;
-        if (b->bound < INFINITY) follow_path(b, z, at->side + j, gap_of(b, z, at, v), b->sign * along(v, b->row, change), r);
+        if (binds(z, s, b)) follow_path(b, z, at->side + j, gap_of(b, z, at, v), b->sign * along(v, b->row, change), r);
     }
     for (int j = 1; j < v.width; j++) {
         const double whole = v.step[j] + change[j];
@@ -160,7 +164,7 @@ INLINE void forward(const shape *s, const solver *z, const node *at, qp_round *r
     EACH(i, s->passed) passed[i] = s->next[i] < 0 ? change[-s->next[i]] : dot(v.width, v.rows + s->next[i] * v.width, change);
     if (r->barrier == 0) EACH(j, s->element->sides) {
         const side *b = s->sides + j;
-        if (b->bound < INFINITY) correct_guess(b, z, at->side + j, gap_of(b, z, at, v), r);
+        if (binds(z, s, b)) correct_guess(b, z, at->side + j, gap_of(b, z, at, v), r);
     }
 }
 
@@ -186,7 +190,7 @@ INLINE void begin_node(const shape *s, const solver *z, const node *at, double b
     EACH(j, s->element->sides) {
         const side *b = s->sides + j;
         double *y = z->multiplier + at->side + j, *room = z->room + at->side + j;
-        if (!(b->bound < INFINITY)) {
+        if (!binds(z, s, b)) {
             *room = *y = 0;
         } else if (barrier == 0) {
             *room = b->equal || *y > 1e-7 || (b->row < 0 && gap_of(b, z, at, v) < 1e-7);

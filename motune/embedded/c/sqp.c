@@ -29,7 +29,7 @@ INLINE void measure_node(const shape *s, const solver *z, const node *at, figure
     EACH(i, el->inner) count_violation(f, NULL, rows[i]);
     EACH(j, el->sides) {
         const side *b = s->sides + j;
-        if (b->bound < INFINITY) count_violation(f, b, b->sign * (b->local < 0 ? rows[b->row] : local[b->local]) - b->bound);
+        if (binds(z, s, b)) count_violation(f, b, b->sign * (b->local < 0 ? rows[b->row] : local[b->local]) - b->bound);
     }
 }
 
@@ -52,7 +52,7 @@ INLINE void expect_node(const shape *s, const solver *z, const node *at, figures
     }
     EACH(j, s->element->sides) {
         const side *b = s->sides + j;
-        if (b->bound < INFINITY) count_violation(f, b, -gap_of(b, z, at, v));
+        if (binds(z, s, b)) count_violation(f, b, -gap_of(b, z, at, v));
     }
 }
 
@@ -70,7 +70,7 @@ INLINE void confine_node(const shape *s, const solver *z, const node *at, double
 {
     EACH(j, s->element->sides) {
         const side *b = s->sides + j;
-        if (b->local < 0) continue;
+        if (b->local < 0 || !binds(z, s, b)) continue;
         double *value = z->values + z->program->index[at->index + b->local];
         const double beyond = b->sign * *value - b->bound;
         if (beyond > -INSIDE && beyond < reach) *value = b->sign * (b->bound - INSIDE);

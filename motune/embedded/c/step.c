@@ -10,6 +10,7 @@ void mpc_init(mpc_state *m)
     copy(MPC_WEIGHTS, FIRST_WEIGHTS, m->weights), copy(MPC_ESTIMATES, FIRST_ESTIMATE, m->estimate);
     copy(MPC_INPUTS, FIRST_INPUT, m->applied), copy(MPC_INPUTS, FIRST_INPUT, in->commanded);
     in->weights[MPC_WEIGHTS] = 1, in->weights[MPC_WEIGHTS + 1] = VIOLATION_PRICE;
+    EACH(j, MPC_INPUTS) m->stuck[j] = in->stuck[j] = NAN;
     in->sample = -1, m->cost = NAN;
     accept_weights(m), start_estimator(m);
 }
@@ -18,6 +19,7 @@ static int accept_applied(mpc_state *m)
 {
     const int usable = all_finite(MPC_INPUTS, m->applied);
     copy(MPC_INPUTS, usable ? m->applied : m->inner.commanded, m->inner.acting);
+    if (DELAYED) EACH(j, MPC_INPUTS) if (isfinite(m->stuck[j])) m->inner.acting[j] = m->stuck[j];
     return usable ? 0 : MPC_BAD_SETTING;
 }
 
@@ -38,9 +40,10 @@ static int observe(mpc_state *m, const double *y)
 
 static int act(mpc_state *m, double *u)
 {
-    int status = accept_previews(m);
+    int status = accept_outlook(m);
     status |= decide(m, m->inner.commanded);
-    EACH(j, MPC_INPUTS) u[j] = m->applied[j] = m->inner.commanded[j];
+    EACH(j, MPC_INPUTS) u[j] = m->inner.commanded[j], m->applied[j] = unless_stuck(m, j, u[j]);
+    m->inner.refitted = 0;
     return status;
 }
 

@@ -11,8 +11,13 @@ static int misses_any(const mpc_target *t) { return !t->found || dot(OUTPUTS, t-
 static int solve_target(mpc_state *m, const double *start, int eased, mpc_target *found)
 {
     mpc_aim *a = &m->inner.aim;
-    const solver z = {TARGETS + eased, TARGET_WEIGHTS, a->values, a->store, a->multiplier, a->room, a->excess, &m->inner.scratch};
+    const solver z = {TARGETS + eased, TARGET_WEIGHTS, a->values, a->store, a->multiplier, a->room, a->excess,
+                      &m->inner.scratch, m->inner.any_stuck ? m->inner.stuck : NULL, TARGET_INPUTS_AT};
     copy(TARGET_VARIABLES, start, a->values);
+    EACH(j, MPC_INPUTS) {
+        double *input = a->values + TARGET_INPUTS_AT + j;
+        *input = unless_stuck(m, j, RESERVE_LEVEL[j] ? RESERVE_VALUE[j] : *input * INPUT_SCALE[j]) / INPUT_SCALE[j];
+    }
     const int warm = a->warm && start == a->last.variables && !eased;
     found->found = converge(&z, warm, 2) == MPC_SOLVED;
     a->warm = found->found && !eased;
@@ -103,7 +108,7 @@ static int find_target(mpc_state *m, int end)
     mpc_aim *a = &m->inner.aim;
     mpc_target *t = a->ends + end;
     double *asked = a->asked + end * SITUATION, *data = a->values + TARGET_VARIABLES;
-    int same = t->found, shared = end;
+    int same = t->found && !m->inner.refitted, shared = end;
     EACH(i, SITUATION) {
         const double value = situation(m, end * MPC_INTERVALS, i);
         same &= asked[i] == value, shared &= a->asked[i] == value, asked[i] = value;

@@ -32,7 +32,7 @@ static int set_terminal_cost(mpc_state *m, const solver *z)
     mpc_scratch *w = z->scratch;
     double *centre = in->values + AT_CENTRE, *p = in->values + AT_MATRIX, *gain = in->regulator;
     double *system = in->work, *cost = system + N * BOTH, *at = cost + BOTH * BOTH, *work = at + BOTH, size = 0;
-    int same = in->regulated && !in->reweighed;
+    int same = in->regulated && !in->reweighed && !in->refitted;
     EACH(i, SITUATION) same &= in->regulated_for[i] == in->aim.asked[SITUATION + i];
     EACH(i, BOTH) {
         const int j = INPUT_OF_PLACE[i];
@@ -53,7 +53,7 @@ static int set_terminal_cost(mpc_state *m, const solver *z)
         const int next = REGULATED.next[i];
         system[i * BOTH + j] = next < 0 ? 1 + j == -next : v.rows[next * v.width + 1 + j];
     }
-    EACH(j, MPC_INPUTS) if (RESERVE_LEVEL[j]) {
+    EACH(j, MPC_INPUTS) if (RESERVE_LEVEL[j] || !isnan(in->stuck[j])) {
         EACH(i, N) system[i * BOTH + N + j] = 0;
         EACH(i, BOTH) cost[i * BOTH + N + j] = cost[(N + j) * BOTH + i] = i == N + j;
     }

@@ -41,7 +41,7 @@ class Predictive(Controller):
         self.solvers, self.settings, self.aim = solvers, settings, aim
         self.whole, self.intervals = solvers.whole, solvers.whole.intervals
         self._weights, self._size = solvers.weights(tuning)
-        self._warm: Iterate | None = None  # the last plan
+        self.warm: Iterate | None = None  # the last plan
         self.first: Iterate | None = None  # a start for the first one
         self._remaining = np.zeros((0, len(self.whole.model.inputs)))  # the last good plan's inputs yet to come
         self._conceded: list[Concession] = []
@@ -55,19 +55,19 @@ class Predictive(Controller):
     def take_over(self, other: Predictive) -> None:
         """Keep the last plan, to start from and to fall back on, and what the supervisor had conceded."""
         self._remaining, self._conceded = other._remaining, other._conceded
-        if other._warm:
-            plan = other.whole.read(other.whole.shifted(other._warm).variables, other.whole.nominal)
+        if other.warm:
+            plan = other.whole.read(other.whole.shifted(other.warm).variables, other.whole.nominal)
             self.start_from(plan)
 
     def decide(self, situation: Situation) -> Decision:
         decision = Decision(situation.previous)
-        self._warm = self._warm and self.whole.shifted(self._warm)
+        self.warm = self.warm and self.whole.shifted(self.warm)
         try:
             instance, target, regulator = self._posed(situation, decision)
             outcome = self._supervised(instance, situation, decision)
             if self.settings.starts > 1:
                 outcome = self._best_of_starts(outcome, instance, target, decision)
-            self._warm, self._remaining = outcome.iterate, self.whole.inputs(outcome.iterate.variables)
+            self.warm, self._remaining = outcome.iterate, self.whole.inputs(outcome.iterate.variables)
             decision.cost = self._size * float(self._weights[:VIOLATION] @ outcome.costs[:VIOLATION])
             if regulator:
                 end = (
@@ -127,7 +127,7 @@ class Predictive(Controller):
         conceded: list[Concession] = []
         for more in self.concessions(instance, situation.stuck):
             conceded += more
-            outcome = self.plan(instance, self._warm, decision.counts)
+            outcome = self.plan(instance, self.warm, decision.counts)
             if outcome.converged:
                 break
         else:
