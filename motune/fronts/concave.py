@@ -27,13 +27,14 @@ Changes = dict[str, Any]  # by the dotted key in the case
 
 
 def middle(case: Case, front: Front) -> Point | None:
-    """Of the points that no weights reach, the most central. Weighted sums alone will have missed them all."""
-    beyond = [each for each in front.points if each.status == "unreachable" and each.objectives]
+    """The most central point, if no weights reach it. Weighted sums alone will have missed it."""
+    points = front.points
     if np.ptp(front.normalized(front.anchors), axis=0).max() > 0.5:
         revisit = Revisit(case, front)
         halfway = {i: front.signs[i] * front.utopia[i] + front.ranges[i] / 2 for i in range(len(front.ranges) - 1)}
-        beyond += [each for each in [revisit.point("", revisit.within(halfway))] if each.status == "unreachable"]
-    return min(beyond, key=lambda each: front.normalized(each.objectives).max(), default=None)
+        points.append(revisit.point("", revisit.within(halfway)))
+    central = front.most_central(points)
+    return central if central and central.status == "unreachable" else None
 
 
 def advice(case: Case, front: Front, point: Point) -> str | None:

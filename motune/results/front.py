@@ -116,6 +116,11 @@ class Front(Result):
     def _tables(self) -> Iterator[str]:
         return (_point_table(self, method.upper(), points, self.knee) for method, points in self.fronts.items())
 
+    def most_central(self, points: Sequence[Point]) -> Point | None:
+        """Of those that are optimal, the one whose worst objective is best."""
+        optimal = (each for each in points if each.objectives and each.status in ("verified", "unreachable"))
+        return min(optimal, key=lambda each: round(self.normalized(each.objectives).max(), 6), default=None)
+
     def distinct_verified(self) -> list[Point]:
         """The verified points, each place once."""
         kept: list[Point] = []

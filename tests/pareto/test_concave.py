@@ -69,5 +69,5 @@ def test_any_point_that_no_weights_reach_has_its_constraint():
 
 
 def test_a_convex_front_of_two_points_is_not_called_concave():
-    with pytest.raises(motune.InputError, match="no verified point lies between"):
+    with pytest.raises(motune.InputError, match="no verified point gains over"):
         motune.pick(LAG, knee=True, front=motune.front(LAG, methods="ennc", points=2))

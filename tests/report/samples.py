@@ -3,7 +3,10 @@
 import numpy as np
 
 from motune.files.write import time_series_csv
+from motune.results.closed_loop import ClosedLoopFront, ClosedLoopPoint
 from motune.results.front import Front, Point
+from motune.results.margins import Margin
+from motune.results.search import Goal
 from motune.results.stored import Signal
 from motune.results.validation import Candidate, Run, Validation
 from motune.runner.summaries import summarize
@@ -130,3 +133,32 @@ def troubled(**changes):
         run("stuck", (0.1, 0.9), time=TIME[:0], verdict="solver failed", findings=["solver failed: no start"], **cut),
     ]
     return validation(runs, **changes)
+
+
+def tuned(count=2, scenario="upset", **changes):
+    """Each tuning is 0.1 short of the limit of performance. The first overshoots, and passes the limit on effort."""
+    limit, rest = front(count, **changes), (0,) * (count - 2)
+    weights = {"tune-00": (0.75, 0.25), "tune-01": (0.5, 0.5), "tune-02": (0.25, 0.75), "present": (0.9, 0.1)}
+    points, runs, effort = [], [], Goal(statistic="mean", metric=f"objective.{limit.objectives[1]}", limit=0.55)
+    for (name, w), overshoot in zip(weights.items(), (9, 4, 0, 20), strict=True):
+        values = (0.5, 0.6, *rest) if name == "present" else [round(v + 0.1, 9) for v in point("", w + rest).objectives]
+        margins = {"nominal": {"u": Margin(gain=(None, 1 / w[0]), delay=2)}, scenario: "it swings"}
+        own = {"figures": {effort.name: values[1], "worst overshoot": overshoot}, "verdict": "settled"}
+        own["margins"] = margins if name in ("tune-01", "present") else {}
+        points.append(ClosedLoopPoint(id=name, weights=w + rest, objectives=values, meets=overshoot < 5, **own))
+        for k, where in enumerate(("nominal", scenario), 1):
+            course = {"columns": {"u": k * w[0] + 0 * TIME}, "metrics": {"iae.y": k * w[1]}, "promised": None}
+            runs.append(run(name, w + rest, scenario=where, **course))
+    fields = {key: getattr(limit, key) for key in heading() if key != "signals"}
+    return ClosedLoopFront(
+        **fields,
+        options={"scenarios": ["nominal", scenario], "seeds": 1},
+        recommended="tune-01",
+        knee="tune-01",
+        points=points[:3],
+        present=points[3],
+        limits=[effort],
+        bounds={effort.name: 0.55, "worst overshoot": 5},
+        validation=validation(runs, names=limit.objectives),
+        limit=limit,
+    )

@@ -10,7 +10,7 @@ import motune
 from motune.report.files import page_html
 from motune.results.stored import Signal
 from motune.results.validation import Candidate
-from tests.report.samples import MARKUP, failed_point, front, maximised, point, run, troubled, validation
+from tests.report.samples import MARKUP, failed_point, front, maximised, point, run, troubled, tuned, validation
 
 
 @pytest.fixture(scope="module")
@@ -194,3 +194,35 @@ def test_the_reactors_page_shows_the_weights_that_pick_gives(show, tmp_path):
     expect(page.locator("#command")).to_have_text("motune pick van_de_vusse --point ennc-03")
     tuning = motune.pick("van_de_vusse", point="ennc-03", out=tmp_path)
     assert [float(each) for each in page.locator(".weight").all_inner_texts()] == pytest.approx(tuning.weights, 1e-5)
+
+
+def test_selecting_a_tuning_shows_it_beside_the_present_weights(show):
+    page = show(page_html(front(), None, tuned(scenario=MARKUP, objectives=(MARKUP, "effort"))))
+    name, margins = page.locator("#tuning-id"), page.locator("#tuning-margins tbody tr")
+
+    def inputs_are(*levels):
+        lines = "document.querySelectorAll('#tuning-runs .chart')[1].data?.slice(1).map(each => each.y[0])"
+        page.wait_for_function(f"() => String({lines}) === '{','.join(map(str, levels))}'")
+
+    expect(name).to_have_text("tune-01")
+    expect(margins.first.locator("td")).to_have_text(["tune-01", "nominal", "u", "up to 2", "2 steps"])
+    expect(margins.last.locator("td")).to_have_text(["present", MARKUP, "all", "it swings"])
+    inputs_are(0.5, 0.9)
+    page.mouse.click(*hover(page, [0.1625, 0.6625], "#tuning-views .chart"))
+    expect(page.locator("#tuning-values .bad")).to_have_text(["0.6625", "0.6", "9", "20"])
+    expect(page.locator("#tuning-command")).to_have_text("motune pick 'my tank.toml' --point tune-00")
+    expect(page.locator("#tuning-no-margins")).to_be_visible()
+    page.locator("#tuning-scenarios button").last.click()
+    inputs_are(1.5, 1.8)
+    expect(page.locator("#tuning-metrics td")).to_have_text(["iae.y", "0.5", "0.2"])
+    for place in ("#tuning-views .xtitle", "#tuning-values", "#tuning-metric-title", "#tuning-notes"):
+        expect(page.locator(place).first).to_contain_text(MARKUP)
+    expect(page.locator("img")).to_have_count(0)
+
+    page.evaluate("scrollTo(0, 0)")
+    page.keyboard.press("ArrowRight")
+    expect(name).to_have_text("tune-01")
+    page.evaluate("document.getElementById('front').scrollIntoView()")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#point-id")).to_have_text("ennc-03")
+    expect(name).to_have_text("tune-01")

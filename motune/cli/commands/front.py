@@ -58,9 +58,8 @@ def front(
         operating_point=operating_point,
     )
     _show_front(result, study.screen)
-    verified = [each.id for each in result.distinct_verified()]
-    choice = ["--knee"] if result.knee or _is_concave(result) else ["--point", *verified[:1]]
-    following = study.command("pick", *choice) if verified else study.command("check")
+    choice = ["--knee"] if result.knee or _is_concave(result) else ["--utopia"]
+    following = study.command("pick", *choice) if result.distinct_verified() else study.command("check")
     terminal.finish(result, following, failed=result.failed, answer=[_answer(result)])
 
 
@@ -75,7 +74,7 @@ def steady(study: Opened, method: Methods = None, points: Points = None, starts:
 
 
 def _is_concave(result: Any) -> bool:
-    return any(each.status == "unreachable" for each in result.points)
+    return bool((central := result.most_central(result.points)) and central.status == "unreachable")
 
 
 def _answer(result: Any) -> str:
