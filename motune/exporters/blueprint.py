@@ -15,7 +15,7 @@ from motune.model.expression import ZERO, Expression, Name, names_in, times
 from motune.model.model import Variable, names
 from motune.model.timing import at_start, split_by_moment
 from motune.ocp.collocation import element_counts
-from motune.ocp.problem import Constraint, digest
+from motune.ocp.problem import Constraint
 from motune.ocp.stages import places
 from motune.results.export import Export
 
@@ -159,11 +159,6 @@ class Blueprint:
     @property
     def pieces(self) -> list[tuple[float, float, int]]:
         return element_counts(self.model, self.problem.timing.elements or 1)
-
-    @property
-    def tag(self) -> str:
-        """Tells this controller from every other, so that the libraries compiled from two do not share a name."""
-        return digest(self.problem, self.summary.weights)[:8]
 
     @property
     def move_weights(self) -> list[float]:

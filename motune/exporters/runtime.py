@@ -21,12 +21,12 @@ _ROOT = Path(str(files("motune")))
 _OWN_IMPORT = re.compile(r"^( *from )motune\b\.?", re.MULTILINE)
 
 
-def runtime_text(design: Experiment) -> str:
+def runtime_text(design: Experiment, *more: type) -> str:
     """Each module follows a line `#### path`. The module `design` has DESIGN, whose weights are left open."""
     kinds = [kind for phase in design.phases() for kind in (phase.controller.traits, Assembly(design, phase).traits)]
     modules = {"design.py": as_module(PROBLEM=design.controlled, DESIGN=replace(design, weights=()))}
     modules["unchecked.py"] = (_ROOT / "exporters/templates/python/unchecked.py.j2").read_text(encoding="utf-8")
-    pending = [*_imported(modules["design.py"]), *_paths(each.__module__ for each in (Control, *kinds))]
+    pending = [*_imported(modules["design.py"]), *_paths(each.__module__ for each in (Control, *kinds, *more))]
     while pending:
         if (path := pending.pop()) not in modules:
             modules[path] = (_ROOT / path).read_text(encoding="utf-8")

@@ -190,6 +190,6 @@ def _with_controller(summary: Export, target: Target, landing: Landing, case: Ca
             "the samples too. Where one is active, the plans can differ."
         )
     blueprint.summary = summary = summary.model_copy(update={"notices": tuple(notices)})
-    whole = feedback_values(loop.design) if loop else None
+    whole = feedback_values(loop.design, summary.target) if loop else None
     with case.located():
         return summary.model_copy(update={"contents": controller_files(target, blueprint, whole)})

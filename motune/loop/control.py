@@ -40,7 +40,8 @@ class Control:
         self._phases = {each.first: each for each in design.phases()}
         with kept_in(self._built):
             self._feedback = Feedback(design, self._phases.pop(0))
-        self._adopted: Controller | None = None
+            self._adopted = self._feedback.controller
+            adopt(self._adopted)  # now, since a tool may have code to compile
         self._ahead: dict[str, np.ndarray] = {}  # what is left of the sequences given
         self._tell(values or {})
         self._in_force: np.ndarray | None = None  # since the last call

@@ -31,49 +31,55 @@ def _record(fields):
 
 
 AcadosModel = _record(
-    "name x u p disc_dyn_expr con_h_expr_0 con_h_expr con_h_expr_e cost_expr_ext_cost cost_expr_ext_cost_e"
+    "name x u p disc_dyn_expr con_h_expr_0 con_h_expr cost_expr_ext_cost cost_expr_ext_cost_e "
+    "cost_expr_ext_cost_custom_hess cost_expr_ext_cost_custom_hess_e"
 )
 _Cost = _record("cost_type cost_type_e")
-_Constraints = _record("x0 idxbx lbx ubx idxbx_e lbx_e ubx_e idxbu lbu ubu lh_0 uh_0 lh uh lh_e uh_e")
+_Constraints = _record("x0 idxbu lbu ubu lh_0 uh_0 lh uh")
 _Options = _record(
     "N_horizon tf integrator_type "
     "nlp_solver_type nlp_solver_max_iter hessian_approx regularize_method globalization qp_solver qp_solver_iter_max "
-    "nlp_solver_tol_stat nlp_solver_tol_comp"
+    "nlp_solver_tol_stat nlp_solver_tol_comp qp_solver_tol_stat qp_solver_tol_comp"
 )
 
 
 class AcadosOcp:
-    __slots__ = ("constraints", "cost", "model", "parameter_values", "solver_options")
+    __slots__ = ("code_gen_options", "constraints", "cost", "model", "parameter_values", "solver_options")
 
     def __init__(self):
         self.model, self.cost, self.constraints, self.solver_options = None, _Cost(), _Constraints(), _Options()
+        self.code_gen_options = _record("code_export_directory ext_fun_compile_flags")()
 
 
 class AcadosOcpSolver:
     def __init__(self, acados_ocp, verbose=True):
         self.ocp, self.values, self.cost = acados_ocp, {}, None
         limits, self.count = acados_ocp.constraints, acados_ocp.solver_options.N_horizon
-        for k in range(self.count + 1):
-            end = "_0" if k == 0 else "_e" if k == self.count else ""
-            self.values[k, "p"] = acados_ocp.parameter_values
+        for k in range(self.count):
             for side in "lu":
-                self.values[k, f"{side}h"] = getattr(limits, f"{side}h{end}")
-                self.values[k, f"{side}bx"] = getattr(limits, f"{side}bx{end}") if k else limits.x0
+                self.values[k, f"{side}h"] = getattr(limits, f"{side}h" + "_0" * (k == 0))
                 self.values[k, f"{side}bu"] = getattr(limits, f"{side}bu")
 
     def reset(self):
         self.values = {key: value for key, value in self.values.items() if key[1] not in ("x", "u")}
 
     def set(self, stage, field, value):
-        assert field in ("x", "u", "p", "lbx", "ubx") and isinstance(value, np.ndarray) and type(stage) is int
+        assert field in ("lbx", "ubx") and isinstance(value, np.ndarray) and type(stage) is int
         self.values[stage, field] = value.copy()
 
     def constraints_set(self, stage, field, value):
         assert field in ("lbu", "ubu", "lh", "uh") and value.shape == self.values[stage, field].shape
         self.values[stage, field] = value.copy()
 
-    def get(self, stage, field):
-        return self.values[stage, field]
+    def options_set(self, field, value):
+        assert type(value) is {"globalization_fixed_step_length": float, "max_iter": int}[field]
+
+    def set_flat(self, field, values):
+        rows = values.reshape(self.count + (field != "u"), getattr(self.ocp.model, field).numel())
+        self.values |= {(k, field): row.copy() for k, row in enumerate(rows)}
+
+    def get_flat(self, field):
+        return np.concatenate([self.values[k, field] for k in range(self.count + (field != "u"))])
 
     def get_cost(self):
         return self.cost
@@ -93,18 +99,12 @@ class AcadosOcpSolver:
         x = [unknown(values[k, "x"]) for k in range(self.count + 1)]
         u = [unknown(values[k, "u"]) for k in range(self.count)]
         cost = at(model.cost_expr_ext_cost_e, self.count)
-        for k in range(self.count + 1):
-            last = k == self.count
-            bounded = np.arange(x[0].numel()) if k == 0 else limits.idxbx_e if last else limits.idxbx
-            if bounded is not None:
-                rows.append((x[k][bounded.tolist()], values[k, "lbx"], values[k, "ubx"]))
-            h = model.con_h_expr_0 if k == 0 else model.con_h_expr_e if last else model.con_h_expr
-            if h is not None:
-                rows.append((at(h, k), values[k, "lh"], values[k, "uh"]))
-            if not last:
-                rows.append((u[k][limits.idxbu.tolist()], values[k, "lbu"], values[k, "ubu"]))
-                cost += step * at(model.cost_expr_ext_cost, k)
-                rows.append((x[k + 1] - at(model.disc_dyn_expr, k), 0, 0))
+        rows.append((x[0], values[0, "lbx"], values[0, "ubx"]))
+        for k in range(self.count):
+            rows.append((at(model.con_h_expr if k else model.con_h_expr_0, k), values[k, "lh"], values[k, "uh"]))
+            rows.append((u[k][limits.idxbu.tolist()], values[k, "lbu"], values[k, "ubu"]))
+            rows.append((x[k + 1] - at(model.disc_dyn_expr, k), 0, 0))
+            cost += step * at(model.cost_expr_ext_cost, k)
         w = ca.vertcat(*[symbol for symbol, _ in unknowns])
         options = {"ipopt": {"print_level": 0, "sb": "yes", "bound_relax_factor": 0}, "print_time": False}
         options |= {"show_eval_warnings": False, "detect_simple_bounds": True}

@@ -1,4 +1,4 @@
-"""The Python exports, run in the real tools (acados: in a stand-in), against motune's own controller."""
+"""The Python exports, run in the real tools (acados: see conftest.py), against motune's own controller."""
 
 import ast
 import json
@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import motune
-from tests.exporters import acados_stand_in
 from tests.exporters.plants import PLANTS, WEIGHTS, changed
 from tests.exporters.running import (
     assert_same_moves,
@@ -21,11 +20,6 @@ from tests.exporters.running import (
 )
 
 TARGETS = ("casadi", "do-mpc", "gekko", "acados")
-
-
-@pytest.fixture(autouse=True)
-def _acados(monkeypatch):
-    monkeypatch.setitem(sys.modules, "acados_template", acados_stand_in)
 
 
 def _matrix():
@@ -47,8 +41,8 @@ def test_makes_the_moves_of_motunes_own_controller(plant, target):
 def test_the_cost_given_to_acados_is_ours(plant, monkeypatch):
     export, solvers = exported(plant, "acados"), []
     module = module_of(export)
-    monkeypatch.setattr(module, "AcadosOcpSolver", lambda *a, **k: solvers[-1])
-    solvers.append(acados_stand_in.AcadosOcpSolver(module.make_ocp()))
+    make = module.AcadosOcpSolver
+    monkeypatch.setattr(module, "AcadosOcpSolver", lambda *a, **k: solvers.append(make(*a, **k)) or solvers[0])
     module.make_controller()([each.initial for each in module.STATES])
     ours = np.dot(WEIGHTS, np.where(export.maximize, -1, 1) * export.values)
     assert solvers[0].get_cost() * module.COST_SCALE == pytest.approx(ours, rel=1e-5)
@@ -86,7 +80,7 @@ def test_users_text_stays_text_and_motune_is_not_imported(target):
     imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     imported |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     assert imported <= {
-        *("warnings", "hashlib", "importlib.util", "re", "sys"),
+        *("warnings", "tempfile", "hashlib", "importlib.util", "re", "sys"),
         "collections",
         "functools",
         "itertools",

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from motune.exporters import languages
 from motune.exporters.conventions import Convention, Row, running_terms
+from motune.exporters.python_loop import python_loop
+from motune.exporters.stagewise import is_least_squares
 from motune.exporters.target import Target
 from motune.model.expression import to_text
 from motune.ocp.problem import Problem, Terms
@@ -29,4 +31,10 @@ _CONVENTION = Convention(
 )
 
 
-TARGET = Target(_CONVENTION, languages.CASADI, {"controller.py": "python/acados.py"})
+TARGET = Target(
+    _CONVENTION,
+    languages.CASADI,
+    {"controller.py": "python/acados.py"},
+    extras=lambda blueprint: {"least_squares": is_least_squares(blueprint.problem)},
+    loop=python_loop("acados", ("nmpc", "linear", "rti")),
+)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from motune.exporters import languages
 from motune.exporters.conventions import Convention, Row, running_terms
+from motune.exporters.python_loop import python_loop
 from motune.exporters.target import Target
 from motune.model.expression import to_text
 from motune.model.model import names
@@ -28,4 +29,6 @@ _CONVENTION = Convention(
 )
 
 
-TARGET = Target(_CONVENTION, languages.CASADI, {"controller.py": "python/do_mpc.py"})
+TARGET = Target(
+    _CONVENTION, languages.CASADI, {"controller.py": "python/do_mpc.py"}, loop=python_loop("do-mpc", ("nmpc", "linear"))
+)
