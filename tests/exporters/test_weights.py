@@ -146,11 +146,11 @@ def test_csv_keeps_formula_signs_as_text():
 def test_what_a_target_cannot_express_is_refused_by_name_but_the_weights_are_given(changes, key, tmp_path):
     content = changed(INTEGRATOR, **changes)
     with pytest.raises(motune.InputError) as refusal:
-        motune.export(content, to="do-mpc", weights=WEIGHTS, out=tmp_path)
-    assert [each.key for each in refusal.value.mistakes] == [key]
+        motune.export(content, to="gekko", weights=WEIGHTS, out=tmp_path)
+    assert [each.key for each in refusal.value.mistakes] == [key] and "--to casadi" in str(refusal.value)
     export = motune.export(content, to="do-mpc", weights=WEIGHTS, out=tmp_path, weights_only=True)
     assert weights_of(export)["lterm", "y"] == pytest.approx(0.7 * STEP)
-    assert any("do not carry" in each for each in export.notices)
+    assert any("leaves out" in each for each in export.notices)
     assert not list(tmp_path.iterdir())
 
 
@@ -164,8 +164,8 @@ def test_a_target_names_its_own_limits():
 
 def test_an_estimator_is_left_out_with_a_notice():
     export = motune.export(changed(INTEGRATOR, estimator={"kind": "ekf"}), to="casadi", weights=WEIGHTS)
-    assert "estimator is not part" in export.notices[0]
-    assert "estimator is not part" in export.contents["controller.py"]
+    assert "leaves out the estimator" in export.notices[0]
+    assert "leaves out the estimator" in export.contents["controller.py"]
 
 
 def test_an_infeasible_start_is_reported():
@@ -206,6 +206,6 @@ def test_the_command_exports_the_picked_tuning(tmp_path):
         "lterm",
         "node sum",
         f"Wrote {out / 'controller.py'}",
-        "Next: python",
+        "--exported do-mpc",
     ):
         assert text in done.stdout
