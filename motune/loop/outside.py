@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,8 +20,9 @@ from motune.model.model import column, names
 
 
 def _loaded(outside: Outside) -> tuple[Callable[[], Any], TemporaryDirectory[str]]:
-    """The folder lasts as long as what was loaded from it."""
+    """The folder lasts as long as the process."""
     folder = TemporaryDirectory(prefix="motune-", ignore_cleanup_errors=True)
+    atexit.register(folder.cleanup)  # left to the garbage collector, it warns
     for name, content in outside.files.items():
         Path(folder.name, name).write_bytes(content)
     return outside.load(Path(folder.name)), folder

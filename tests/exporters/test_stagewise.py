@@ -49,9 +49,9 @@ LOOPS = {
 
 
 def difference(content, tool):
-    (run,) = motune.validate(content, weights=WEIGHTS, exported=tool, plots=False, jobs=1).exported.runs
-    assert run.trouble is None and run.inputs_move
-    return run.largest
+    runs = motune.validate(content, weights=WEIGHTS, exported=tool, plots=False, jobs=1).exported.runs
+    assert all(run.trouble is None and run.inputs_move for run in runs)
+    return max(run.largest for run in runs)
 
 
 @pytest.mark.slow
