@@ -122,8 +122,7 @@ def _plans(calls: list[Call]) -> Iterator[dict]:
 def _points(calls: list[Call]) -> Iterator[dict]:
     """fatrop is left out: a row on the costs ties all intervals together."""
 
-    def ours(solver: Ipopt, instance: Instance, subproblem: Any, start: Iterate) -> float:
-        solver._patience = 8
+    def ours(solver: Ipopt, instance: Instance, subproblem: Any, start: Iterate, _: bool) -> float:
         outcome = solver.solve(instance, subproblem, start)
         return subproblem.merit(outcome.costs[: len(subproblem.cost)]) if outcome.converged else np.nan
 

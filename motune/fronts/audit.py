@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from motune.ahead import recalled
 from motune.errors import SolveError
 from motune.fronts.scenarios import Draw, members_of
 from motune.loop.plant import Plant
@@ -91,11 +93,7 @@ class Audited(Tradeoff):
 
     def discrepancy(self, solution: Solution, ranges: np.ndarray) -> Discrepancy:
         if (key := (np.round(solution.point.variables, 5) + 0.0).tobytes()) not in self._replays:
-            try:
-                with np.errstate(all="ignore"):
-                    self._replays[key] = self._replayed(solution)
-            except SolveError:
-                self._replays[key] = None
+            self._replays[key] = recalled((id(self), solution.point.variables), lambda: self._attempted(solution))
         if (replay := self._replays[key]) is None or not np.isfinite(replay.objectives).all():
             return Discrepancy(math.inf, math.inf, 0.0, "the plant cannot be integrated along them")
         errors = np.maximum(np.abs(replay.objectives - solution.objectives) - replay.leeway, 0) / ranges
@@ -121,6 +119,11 @@ class Audited(Tradeoff):
             return 0.0
         effect = self.formulation.carried(iterate, self.instance, misses)  # type: ignore[attr-defined]
         return float(abs(effect) / (np.abs(iterate.weights[: len(ranges)]) @ ranges))
+
+    def _attempted(self, solution: Solution) -> Replay | None:
+        with suppress(SolveError), np.errstate(all="ignore"):
+            return self._replayed(solution)
+        return None
 
     def _replayed(self, solution: Solution) -> Replay:
         if isinstance(self.formulation, Ensemble):

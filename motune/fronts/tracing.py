@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from motune.ahead import ahead
 from motune.case.case import Case
 from motune.case.experiments import require_closed_loop
 from motune.case.heading import described_signals, heading
@@ -62,10 +63,11 @@ def _traced(problem: Problem, draws: Sequence[Draw], options: dict[str, Any], pr
             p for each in fronts.points.values() for p in each if p.verdict.status in ("verified", "unreachable")
         ]
         errors, ranges = {}, _ranges(fronts.anchors)
-        for done, point in enumerate(optimal, 1):
-            errors[point.solution] = tradeoff.discrepancy(point.solution, ranges)
-            point.verdict = audited(point.verdict, errors[point.solution])
-            progress("simulating the points", done, len(optimal))
+        with ahead(partial(tradeoff.discrepancy, ranges=ranges), anchors.frame.distinct(p.solution for p in optimal)):
+            for done, point in enumerate(optimal, 1):
+                errors[point.solution] = tradeoff.discrepancy(point.solution, ranges)
+                point.verdict = audited(point.verdict, errors[point.solution])
+                progress("simulating the points", done, len(optimal))
         if not numerics.refine(worst(errors.values())):
             return _Traced(tradeoff, fronts, numerics, errors)
 

@@ -10,7 +10,7 @@ import casadi as ca
 
 from motune.model.expression import Chain, Expression, Name, Number
 
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_OPERATORS = {"+": ca.OP_ADD, "-": ca.OP_SUB, "*": ca.OP_MUL, "/": ca.OP_DIV}
 _FUNCTIONS = {
     "neg": operator.neg,
     "pow": operator.pow,
@@ -28,11 +28,12 @@ def evaluate(expression: Expression, values: Mapping[str, Any], matrix: Any = ca
         case Number(value):
             return matrix(value)
         case Name(name):
-            return matrix(values[name])
+            return values[name] if isinstance(values[name], matrix) else matrix(values[name])
         case Chain(operands, operators):
             result = evaluate(operands[0], values, matrix)
             for sign, operand in zip(operators, operands[1:], strict=True):
-                result = _OPERATORS[sign](result, evaluate(operand, values, matrix))
+                # Seven times as quick as Python's operators, which try all of CasADi's overloads.
+                result = matrix.binary(_OPERATORS[sign], result, evaluate(operand, values, matrix))
             return result
     function = _FUNCTIONS.get(expression.function) or getattr(ca, expression.function)
     return function(*[evaluate(each, values, matrix) for each in expression.arguments])

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from motune.ahead import recalled
 from motune.ocp.ensemble import Ensemble, Member
 from motune.ocp.formulation import Formulation
 from motune.ocp.guesses import Guesses
@@ -18,6 +19,7 @@ from motune.pareto.problem import COST_SIZE, Solution, Subproblem
 from motune.solvers.program import Iterate, Outcome
 
 STATIC_STARTS = 12
+_PATIENCE = 8  # how much more often a solver's shortcut may fail than help
 
 
 def formulate(problem: Problem) -> Formulation:
@@ -35,6 +37,7 @@ class Tradeoff:
         self.instance = formulation.nominal.copy()
         # Rows over the costs are dense and slow, so each number of them has its own solver.
         self._solvers = [formulation.solver(rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)]
+        self._patience = [_PATIENCE] * len(self._solvers)
         wholes: list[Formulation] = [each.whole for each in members] or [formulation]
         self._guesses = {each: Guesses(each) for each in wholes if isinstance(each, Transcription)}
         self.eased = self._ease_soft_constraints()
@@ -100,8 +103,13 @@ class Tradeoff:
         )
 
     def solve(self, subproblem: Subproblem, start: Iterate) -> Solution:
-        ipopt, count = self._solvers[len(subproblem.rows)], len(self.names)
-        outcome = ipopt.solve(self.instance, subproblem, start)
+        rows, count = len(subproblem.rows), len(self.names)
+        ipopt, shortcuts = self._solvers[rows], self._patience[rows] > 0
+        outcome = recalled(
+            (id(self), shortcuts, *vars(subproblem).values(), *vars(start).values()),
+            lambda: ipopt.solve(self.instance, subproblem, start, shortcuts),
+        )
+        self._patience[rows] += outcome.shortcut
         weights = np.zeros(count) if outcome.iterate.weights is None else outcome.iterate.weights[:count]
         iterate, costs = outcome.iterate, outcome.costs
         if (tight := self.formulation.tightened(iterate.variables, self.instance)) is not iterate.variables:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from motune.ahead import ahead
 from motune.errors import SolveError
 from motune.pareto.problem import Problem, Solution, Subproblem, solve_from_any
 
@@ -39,6 +40,13 @@ class Frame:
 
     def weighted_sum(self, weights: np.ndarray) -> Subproblem:
         return Subproblem.weighted_sum(weights, self.utopia, self.ranges)
+
+    def distinct(self, solutions: Iterable[Solution]) -> list[Solution]:
+        """The first of those that converged to each place, as two methods often do."""
+        first: dict[tuple[float, ...], Solution] = {}
+        for each in (each for each in solutions if each.converged):
+            first.setdefault(tuple(self.normalized(each.objectives).round(5)), each)
+        return list(first.values())
 
     def tie_broken(self, weights: np.ndarray) -> np.ndarray:
         """Give the objectives that have no weight their tie-break share."""
@@ -96,7 +104,15 @@ def find_anchors(problem: Problem, better: Sequence[Solution] = ()) -> Anchors:
 def _anchors(problem: Problem, shares: np.ndarray, better: Sequence[Solution]) -> Anchors:
     """Each anchor is tie-broken in the ranges that the anchors define, so the two are found by turns."""
     frame = Frame(np.zeros(len(shares)), problem.sizes)
-    solutions = [_explore(problem, frame.weighted_sum(each / frame.ranges), i, better) for i, each in enumerate(shares)]
+
+    def each_anchor(find: Callable[..., Solution], known: Sequence[Solution]) -> list[Solution]:
+        def one(i: int) -> Solution:
+            return find(problem, frame.weighted_sum(shares[i] / frame.ranges), i, known)
+
+        with ahead(one, range(len(shares)), problem.starts if find is _explore else 1):
+            return list(map(one, range(len(shares))))
+
+    solutions = each_anchor(_explore, better)
     for _ in range(_PASSES):
         previous, anchors = frame, _framed(problem, solutions)
         frame = anchors.frame
@@ -104,9 +120,7 @@ def _anchors(problem: Problem, shares: np.ndarray, better: Sequence[Solution]) -
         if np.allclose(frame.ranges, previous.ranges, rtol=1e-4, atol=0) and not overtaken:
             break
         if not anchors.constant.all():
-            solutions = [
-                _refine(problem, frame.weighted_sum(each / frame.ranges), i, solutions) for i, each in enumerate(shares)
-            ]
+            solutions = each_anchor(_refine, solutions)
     return _framed(problem, solutions)
 
 

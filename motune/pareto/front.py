@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from motune.ahead import ahead
 from motune.kinds import METHODS
 from motune.pareto.anchors import BETTER, Anchors, beats, find_anchors
 from motune.pareto.indicators import farthest_first
 from motune.pareto.problem import Problem, Solution, Subproblem, solve_from_any
 from motune.pareto.scalarize import Face, point_count, simplex_grid
 from motune.pareto.verify import SAME_POINT, Verdict, Verifier
-from motune.progress import Progress
+from motune.progress import Progress, silently
 from motune.reasons import Reason
 
 _RESTARTS = 4
@@ -46,11 +48,16 @@ def trace_fronts(
     overtaking: list[Solution] = []
     for restart in range(_RESTARTS + 1):
         verifier = Verifier(problem, anchors.frame, [*anchors.solutions, *overtaking])
-        points = {method: _trace(verifier, anchors, method, per_edge, progress) for method in methods}
+        trace = partial(_trace, verifier, anchors, per_edge)
+        with ahead(trace, methods, per_edge):
+            points = {method: trace(method, progress) for method in methods}
         everything = [each for front in points.values() for each in front]
         verifier.wary = restart > 0
-        _probe(verifier, everything)
-        _judge(verifier, everything, progress)
+        distinct = anchors.frame.distinct(each.solution for each in everything)
+        with ahead(verifier.judge, distinct):
+            _probe(verifier, everything)
+            with ahead(verifier.judge, distinct if verifier.wary else ()):  # now with a cold start for each
+                _judge(verifier, everything, progress)
         rivals = [
             [each for each in verifier.known if beats(each, anchor, anchors.frame)] for anchor in anchors.solutions
         ]
@@ -73,7 +80,9 @@ def trace_fronts(
     return Fronts(anchors, points, restart, passing)
 
 
-def _trace(verifier: Verifier, anchors: Anchors, method: str, per_edge: int, progress: Progress) -> list[Point]:
+def _trace(
+    verifier: Verifier, anchors: Anchors, per_edge: int, method: str, progress: Progress = silently
+) -> list[Point]:
     count, members = len(anchors.solutions), anchors.independent()
     if len(members) < 2:
         return [Point(np.eye(count)[members[0]], None, anchors.solutions[members[0]])]
@@ -172,8 +181,8 @@ def _repair(verifier: Verifier, point: Point, tried: set[tuple[int, int]]) -> bo
     held = subproblem.merit(point.solution.objectives) if point.solution.converged else np.inf
     if not point.solution.converged or point.verdict.status == "dominated":
         # It may yield to a neighbour that was solved after it, or on another branch.
-        ahead = (each for each in verifier.known if subproblem.merit(each.objectives) < held - SAME_POINT)
-        rivals.append(min(ahead, key=lambda each: subproblem.miss(each.objectives), default=None))
+        lower = (each for each in verifier.known if subproblem.merit(each.objectives) < held - SAME_POINT)
+        rivals.append(min(lower, key=lambda each: subproblem.miss(each.objectives), default=None))
     for rival in rivals:
         if rival and (id(point), id(rival)) not in tried:
             tried.add((id(point), id(rival)))

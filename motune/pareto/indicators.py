@@ -10,6 +10,9 @@ REFERENCE = 1.1  # the corner of the hypervolume, in each normalised objective
 
 
 def hypervolume(points: np.ndarray) -> float:
+    if points.shape[1] == 2:  # a staircase; importing pymoo takes longer than ten points of a front
+        across, up = np.minimum(points[points[:, 0].argsort()], REFERENCE).T
+        return float(np.diff(across, append=REFERENCE) @ (REFERENCE - np.minimum.accumulate(up)))
     from pymoo.indicators.hv import HV
 
     return float(HV(ref_point=np.full(points.shape[1], REFERENCE))(points)) if len(points) else 0.0

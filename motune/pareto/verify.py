@@ -147,7 +147,8 @@ class Verifier:
         key += solution.objectives.tobytes() if key in self._checks else b""
         if key not in self._checks:
             subproblem, distance = self.frame.weighted_sum(weights), np.abs(self._normal - here).max(axis=1)
-            nearest = [self.known[i] for i in np.argsort(distance, kind="stable") if distance[i] > ELSEWHERE]
+            order = np.argsort(distance.round(4), kind="stable")  # a point comes before its own check
+            nearest = [self.known[i] for i in order if distance[i] > ELSEWHERE]
             # With no point elsewhere, the natural guess is no good: it is where this one was started.
             starts = [each.point for each in nearest[:1]] or [self.problem.guess(3, weights)]
             check = self.remember(solve_from_any(self.problem, subproblem, starts, weights))

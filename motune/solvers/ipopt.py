@@ -9,6 +9,7 @@ programming", Mathematical Programming 106 (2006).
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -79,13 +80,14 @@ _FAILURES: dict[str, Reason | None] = {
     "Not_Enough_Degrees_Of_Freedom": Reason.OVERDETERMINED,
     "Restoration_Failed": Reason.RESTORATION,
 }
+_NEWTON_STATES = 24  # beyond this, CasADi's LDL' falls ever farther behind MUMPS
 _HOPELESS = (Reason.INFEASIBLE, Reason.ITERATIONS, Reason.TIME)  # from a cold start
 
 
 class Ipopt:
     """With `cost_rows`, a subproblem bounds that many combinations of the costs, and may use the extra variable t.
 
-    With `newton`, a warm start first goes to `Newton`, until that has failed more often than it has helped.
+    A program with many states first goes to `Newton`, and with `newton` so does a warm start on one with few.
     """
 
     def __init__(
@@ -95,27 +97,26 @@ class Ipopt:
         self._core = core_of(program)
         self._program = self._core.program
         self._solvers: dict[str, Buffered] = {}
-        self._patience = 8 * newton
+        self._newton_pays = newton and self._program.state_count <= _NEWTON_STATES
 
     def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
         return self.solve(instance, Subproblem.minimizing(weights), start)
 
-    def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate) -> Outcome:
+    def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate, shortcuts: bool = True) -> Outcome:
         """From the start's multipliers too, if it has them; then from its variables alone."""
-        return self._core.solved(lambda core, first: self._solve(core, subproblem, first), instance, start)
+        return self._core.solved(lambda core, first: self._solve(core, subproblem, first, shortcuts), instance, start)
 
-    def _solve(self, instance: Instance, subproblem: Subproblem, start: Iterate) -> Outcome:
-        iterations, settings = 0, ["cold", "relaxed"] if start.weights is None else ["near", "warm", "cold", "relaxed"]
-        if suits(self._program, instance):
-            settings.insert(0, "wide")
-        elif self._patience > 0 and start.weights is not None:
-            settings.insert(0, "newton")
-        for setting in settings:
+    def _solve(self, instance: Instance, subproblem: Subproblem, start: Iterate, shortcuts: bool) -> Outcome:
+        iterations, warm = 0, start.weights is not None
+        shortcut = "wide" if suits(self._program, instance) else "newton" if self._newton_pays and warm else None
+        if shortcuts and shortcut and (outcome := self._attempt(shortcut, instance, subproblem, start, 0)).converged:
+            return replace(outcome, shortcut=1)
+        for setting in ["near", "warm", "cold", "relaxed"] if warm else ["cold", "relaxed"]:
             outcome = self._attempt(setting, instance, subproblem, start, iterations)
             iterations = outcome.iterations
             if outcome.converged or (setting == "cold" and outcome.failure in _HOPELESS):
                 break
-        return outcome
+        return replace(outcome, shortcut=-1) if shortcuts and shortcut else outcome
 
     def _attempt(self, setting: str, instance: Instance, sub: Subproblem, start: Iterate, spent: int) -> Outcome:
         size, count = self._program.size, self._program.cost_count
@@ -157,7 +158,6 @@ class Ipopt:
         if setting in ("newton", "wide"):
             with np.errstate(all="ignore"):
                 found = (self._newton if setting == "newton" else self._wide_newton)(start, goal, lower, upper)
-            self._patience += 1 if found else -1
             return found or start, "Solve_Succeeded" if found else "", 0
         solver, size = self._solver(setting), len(start.x)
         bounds = {"lbx": lower[:size], "ubx": upper[:size], "lbg": lower[size:], "ubg": upper[size:]}

@@ -31,8 +31,8 @@ class Lifting(Ipopt):
         super().__init__(program, cost_rows, _DIRECT)
         self._patient = iterations
 
-    def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate) -> Outcome:
-        if (outcome := super().solve(instance, subproblem, start)).converged:
+    def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate, shortcuts: bool = True) -> Outcome:
+        if (outcome := super().solve(instance, subproblem, start, shortcuts)).converged:
             return outcome
         solver, splits = self._lifted
         size, rows = self.program.size, self.program.row_count

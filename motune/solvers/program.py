@@ -182,6 +182,7 @@ class Outcome:
     costs: np.ndarray
     failure: Reason | None
     iterations: int
+    shortcut: int = 0  # 1 if Newton's method gave the answer, −1 if it was tried in vain
 
     @property
     def converged(self) -> bool:

@@ -29,6 +29,7 @@ def test_a_minimum_is_found_and_a_maximum_is_refused():
 def test_the_front_is_that_of_ipopt_alone(monkeypatch):
     case = changed(LAG, derivatives={"x": "u - x - x^3"}, inputs={"u": {"max": 2.5}}, states={"x": {"max": 1.01}})
     answers, solve = [], Newton.__call__
+    monkeypatch.setattr("motune.ahead.WORTHWHILE", np.inf)  # all answers are counted in this process
     monkeypatch.setattr(Newton, "__call__", lambda *given: answers.append(solve(*given)) or answers[-1])
     quick = motune.front(case, points=9)
     monkeypatch.setattr(Newton, "__call__", lambda *_: None)
