@@ -107,10 +107,11 @@ class Search:
             yield descended(misfit, stable(misfit, descended(misfit, self.leader)))
             yield descended(misfit, refined(misfit, self.leader), rough=True)
         yield from self._retimed()
+        before = self.leader
         yield from self._followed(self.first)
         if not unknowns.count:
             return
-        if self.leader.gains:
+        if self.leader is not before:
             yield from self._retimed()
         random, before, alike, in_vain = np.random.default_rng(0), self.leader, 0, 0
         for number in range(_STARTS if starts is None else starts):

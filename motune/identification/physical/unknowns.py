@@ -57,6 +57,9 @@ class Unknowns:
         self.sizes = np.where(np.isfinite(self.width), self.width / _VAGUE, np.abs(self.guess))
         self.dead = np.flatnonzero([name in system.in_dead_times for name in system.fitted])
         self.stepped = np.flatnonzero([name in system.stepped for name in system.fitted])
+        if system.model.discrete:
+            whole = system.step * np.ceil(self.guess[self.stepped] / system.step - 1e-6)
+            self.guess[self.stepped] = np.minimum(whole, self.upper[self.stepped])
         self.signed, self.by_ratio = np.zeros((2, len(rows)), dtype=bool)
         self._classify(system, logs[0])
 
