@@ -22,7 +22,7 @@ from motune.case.experiments import experiment_of
 from motune.case.tuned import with_tuning
 from motune.loop.simulate import simulate
 
-_POINTS = 5
+POINTS = 5
 _PATIENCE = 40  # seconds for the peer
 
 
@@ -38,7 +38,7 @@ def of_plant(name: str, sizes: tuple[int, ...]) -> Iterator[dict]:
             usage = processes.python("-m", "benchmarks.sizes", name, size, folder)
             front = motune.Front.read(Path(folder, "front.json"))
             peer = _against_the_script(front, usage.cpu_seconds, name, size, folder) if size <= 30 else {}
-        times = np.array([usage.cpu_seconds, _step_seconds(motune.load(getattr(plants, name)(size)), front)])
+        times = np.array([usage.cpu_seconds, step_seconds(motune.load(getattr(plants, name)(size)), front)])
         first = times if first is None else first
         yield {
             "work": f"{name} {size}",
@@ -55,7 +55,7 @@ def of_plant(name: str, sizes: tuple[int, ...]) -> Iterator[dict]:
 def _against_the_script(front: motune.Front, seconds: float, name: str, size: int, folder: str) -> dict:
     out = Path(folder, "plain.json")
     try:
-        plain = processes.python("-m", "benchmarks.plain_plant", name, size, _POINTS, out, patience=_PATIENCE)
+        plain = processes.python("-m", "benchmarks.plain_plant", name, size, POINTS, out, patience=_PATIENCE)
     except subprocess.CalledProcessError:
         return {"the script": f"failed, or took over {_PATIENCE} s"}
     # Its anchors are tie-broken a little otherwise, so its points lie elsewhere on the front. None may beat ours.
@@ -65,9 +65,9 @@ def _against_the_script(front: motune.Front, seconds: float, name: str, size: in
     return {"times faster than the script": plain.cpu_seconds / seconds, "its lead, in ranges": float(max(lead))}
 
 
-def _step_seconds(case: motune.Case, front: motune.Front) -> float:
+def step_seconds(case: motune.Case, front: motune.Front) -> float:
     """Of `nmpc` at the middle point, with the plant, and with the first plan but not the building of solvers."""
-    tuning = motune.pick(case, front=front, point=front.points[_POINTS // 2].id)
+    tuning = motune.pick(case, front=front, point=front.points[POINTS // 2].id)
     experiment = experiment_of(case, with_tuning(case, tuning), "nominal")
     simulate(replace(experiment, scenario=replace(experiment.scenario, duration=2 * case.problem.step)))
     began = time.process_time()
@@ -78,4 +78,4 @@ def _step_seconds(case: motune.Case, front: motune.Front) -> float:
 
 if __name__ == "__main__":
     name, size, folder = sys.argv[1:]
-    motune.front(motune.load(getattr(plants, name)(int(size))), methods="ennc", points=_POINTS, out=folder, plots=False)
+    motune.front(motune.load(getattr(plants, name)(int(size))), methods="ennc", points=POINTS, out=folder, plots=False)

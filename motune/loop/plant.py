@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +107,16 @@ class Plant:
         own = [each.at(time, before=before) for each in self.courses.values()]
         return np.array([*own, *(each.at(time, before=ended) for each in self._tracked)])
 
+    def _free_at(self, times: np.ndarray, before: np.ndarray | bool) -> np.ndarray:
+        """`free` along a last axis. Arrays pay only for the steps of a whole horizon."""
+        sides = np.broadcast_to(before, times.shape)
+        if len(times) == 1 or not (self.courses or self._tracked):
+            rows = np.array(list(map(self.free, times.ravel().tolist(), sides.ravel().tolist())))
+            return rows.reshape(*times.shape, rows.shape[1])
+        ended = sides | (times > (self.steps - 1e3 * SAME_TIME) * self.step)
+        own = [each.along(times, sides) for each in self.courses.values()]
+        return np.stack([*own, *(each.along(times, ended) for each in self._tracked)], axis=-1)
+
     def breaks(self, sample: int) -> list[float]:
         """The times inside a step at which a signal jumps or bends."""
         start, end = sample * self.step, (sample + 1) * self.step
@@ -122,11 +131,9 @@ class Plant:
             self.model.problem.model.discrete,
         )
         times = np.array([[each[0]] * (max(map(len, cuts)) - len(each)) + each for each in cuts])
-        first = np.array([[self.free(time) for time in each[:-1]] for each in times])
-        last = first if discrete else np.array([[self.free(b, b > a) for a, b in pairwise(each)] for each in times])
-        following = (
-            np.array([self.free(each[-1]) for each in cuts]) if self.model.problem.sums_over_nodes else first[:, 0]
-        )
+        first = self._free_at(times[:, :-1], False)
+        last = first if discrete else self._free_at(times[:, 1:], np.diff(times) > 0)
+        following = self._free_at(times[:, -1], False) if self.model.problem.sums_over_nodes else first[:, 0]
         return Steps(np.diff(times), first, last, following, np.equal(samples, 0))
 
     def note(self, inputs: np.ndarray) -> None:

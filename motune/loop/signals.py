@@ -99,6 +99,15 @@ class Course:
             value += self.noise[min(max(int(side / self.hold), 0), len(self.noise) - 1)]
         return float(min(max(value, self.min), self.max))
 
+    def along(self, times: np.ndarray, before: np.ndarray) -> np.ndarray:
+        """`at`, for many times at once."""
+        side, knots, values = times + np.where(before, -self.slack, self.slack), np.array(self.times), self.values
+        after = np.searchsorted(knots, side)
+        (begin, first), (end, last) = (np.take([knots, values], i, axis=1, mode="clip") for i in (after - 1, after))
+        share = np.clip((times - begin) / np.where(end > begin, end - begin, 1.0), 0, 1)
+        noise = np.take(self.noise, (side / self.hold).astype(int), mode="clip")
+        return np.clip(first + share * (last - first) + noise, self.min, self.max)
+
     def breaks(self, start: float, end: float) -> list[float]:
         """The times strictly inside an interval at which the value jumps or bends."""
         found = self.times[bisect_left(self.times, start + self.slack) : bisect_left(self.times, end - self.slack)]
@@ -120,6 +129,10 @@ class Delayed:
         waiting = time - self.time < (self.course.slack if before else -self.course.slack)
         return self.initial if waiting else self.course.at(time - self.time, before=before, noisy=noisy)
 
+    def along(self, times: np.ndarray, before: np.ndarray) -> np.ndarray:
+        waiting = times - self.time < np.where(before, self.course.slack, -self.course.slack)
+        return np.where(waiting, self.initial, self.course.along(times - self.time, before))
+
     def breaks(self, start: float, end: float) -> list[float]:
         inside = self.course.breaks(start - self.time, end - self.time)
         arrival = [0.0] * (start + self.course.slack < self.time < end - self.course.slack)
@@ -134,6 +147,9 @@ class Clock:
 
     def at(self, time: float, *, before: bool = False) -> float:
         return round(time / self.step, 10) - 2 * SAME_TIME * before
+
+    def along(self, times: np.ndarray, before: np.ndarray) -> np.ndarray:
+        return np.round(times / self.step, 10) - 2 * SAME_TIME * before
 
     def breaks(self, start: float, end: float) -> list[float]:
         return []

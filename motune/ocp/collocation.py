@@ -17,6 +17,7 @@ from motune.model.timing import SAME_TIME
 from motune.solvers.program import stack
 
 DEGREE = 3
+_LARGEST_BLOCK = 8  # of coupled states, past which solving for them would fill in too much
 
 
 Point = tuple[Any, Any, Any, Any, Any]  # (x, z, u, v, p) in the model's units
@@ -66,19 +67,51 @@ def collocate(
         rows, quadrature = [consistent, inner[-1][:nx, 0] - updated / x_scale, system(*points[0])[1]], [1.0]
     times = ca.collocation_points(DEGREE, "radau")
     (slopes, _, shares), left = ca.collocation_coeff(times), x / x_scale
+    linear = _constant_slopes(equations, step) if model.breaks else None
     for begin, end, count in () if model.discrete else element_counts(model, elements):
         opening, length = equations.at_phase(p, begin + 2 * SAME_TIME), (end - begin) / count
         starts.append(point(x, opening, acted_on | bool(begin)))
         rows.append(system(*starts[-1])[1])
         for element in range(count):
-            knots = [
-                point(None, equations.at_phase(p, begin + (element + each) * length - 2 * SAME_TIME)) for each in times
-            ]
+            phased = [equations.at_phase(p, begin + (element + each) * length - 2 * SAME_TIME) for each in times]
+            quadrature += (shares.full().ravel() * length).tolist()
+            if linear is not None:
+                pushes = [(step * length) * system(0, 0, u, v, each)[0] for each in phased]
+                states = _solved(linear * length, slopes.full(), x, pushes)
+                points += [point(*each) for each in zip(states, phased, strict=True)]
+                x = states[-1]
+                continue
+            knots = [point(None, each) for each in phased]
             polynomial = ca.horzcat(left, *[each[:nx, 0] for each in inner[-DEGREE:]]) @ slopes
             for j, knot in enumerate(knots):
                 rate, consistent = system(*knot)
                 rows += [polynomial[:, j] - (step * length) * rate / x_scale, consistent]
             x, left = knots[-1][0], inner[-1][:nx, 0]
             points += knots
-            quadrature += (shares.full().ravel() * length).tolist()
+    if linear is not None:
+        points[-1] = point(None, points[-1][-1])
+        rows.append(inner[-1] - x / x_scale)
     return Interval(stack(inner), stack(rows), starts, points, quadrature, *map(np.concatenate, (variable, bounded)))
+
+
+def _constant_slopes(equations: Equations, step: Any) -> np.ndarray | None:
+    """step·A, if dx/dt = Ax + g(u, v, p) with small blocks of unbounded states.
+
+    Each fraction of a step in a dead time adds an element. For such a model the collocation equations are solved here,
+    so that only the interval's end is a variable, however many elements there are.
+    """
+    model = equations.model
+    bounds = np.append(column(model.states, "min"), column(model.states, "max"))
+    if model.discrete or model.algebraics or np.isfinite(bounds).any():
+        return None
+    slopes = step * ca.jacobian(equations.f, equations.symbols[0])
+    if ca.symvar(slopes) or np.diff((slopes.sparsity() + slopes.sparsity().T).scc()[2]).max() > _LARGEST_BLOCK:
+        return None
+    return ca.evalf(slopes).full()
+
+
+def _solved(a: np.ndarray, slopes: np.ndarray, x: Any, pushes: list[Any]) -> list[Any]:
+    """The states X at an element's knots, from [x, X]·slopes = a·X + pushes."""
+    inverse = np.linalg.inv(np.kron(slopes[1:].T, np.eye(len(a))) - np.kron(np.eye(DEGREE), a))
+    known = stack([push - slope * x for push, slope in zip(pushes, slopes[0], strict=True)])
+    return ca.vertsplit(ca.sparsify(ca.DM(inverse)) @ known, len(a))

@@ -1,9 +1,12 @@
 """`delay`, against closed forms."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 import motune
+from motune.loop.signals import Clock, Delayed, Signal
 from tests.small_cases import LAG, changed, run
 
 DELAYED = changed(LAG, parameters={"late": 0.6}, derivatives={"x": "k * delay(u, late) + delay(d, 0.9) - x"})
@@ -93,3 +96,20 @@ def test_a_delayed_state_follows_the_method_of_steps():
 def test_a_horizon_inside_the_dead_time_is_named(changes):
     notices = " ".join(motune.front(changed(DELAYED, **changes), methods="ennc", points=3).notices)
     assert "The horizon, 3, lies inside the dead time" in notices and "do not conflict" not in notices
+
+
+def test_solving_for_the_inner_points_of_a_linear_plant_changes_no_plan():
+    case = changed(DELAYED, states={"w": 0.0}, derivatives={"w": "3 * (x - w) - delay(u, 0.3)"}, setpoints={"w": 0})
+    case = changed(case, objectives={"error": {"track": ["x", "w"]}}, horizon={"elements": 3})
+    bounded = changed(case, states={"x": {"max": 1e3}})  # which keeps them as variables
+    solved, kept = (run(each, {"duration": 1})[1] for each in (case, bounded))
+    assert solved["u"] == pytest.approx(kept["u"], abs=1e-6) and solved["u"][0] > 0.1
+
+
+def test_a_course_is_the_same_for_many_times_as_for_one():
+    points = (1.0, 0.0), (1.0, 2.0), (2.0, 2.0), (3.5, -4.0)
+    course = Signal(points=points, noise=0.1, hold=0.7, min=-3).draw(0.0, 0, "plant", "d", 0.25, 5.0)
+    times = np.arange(-2, 24) * 0.25
+    for each, before in itertools.product((course, Delayed(course, 0.75, 9.0), Clock(0.25)), (False, True)):
+        singly = [each.at(time, before=before) for time in times]
+        assert each.along(times, np.array(before)) == pytest.approx(singly, abs=1e-13)

@@ -24,8 +24,6 @@ Walks = dict[str, RandomWalk]
 
 def default_disturbances(problem: Problem, noises: Mapping[str, float]) -> tuple[Walks, Walks]:
     """At the inputs, and at the outputs. `noises` has each sensor's standard deviation, or 0."""
-    from scipy.sparse.csgraph import shortest_path
-
     model, sensors = problem.scaled().model, list(noises)
     equations, count = Equations(model), len(model.states)
     sizes, scales = equations.row_sizes(equations.signals(sensors)), column((*model.states, *model.inputs), "scale")
@@ -33,7 +31,9 @@ def default_disturbances(problem: Problem, noises: Mapping[str, float]) -> tuple
     slopes = equations.function(equations.explicit_jacobian(ca.vertcat(change, equations.signals(sensors))))
     system = np.nan_to_num(slopes(*equations.start()).full()) * scales / np.append(scales[:count], sizes)[:, None]
     a, c = system[:count, :count], system[count:, :count]
-    behind = (c != 0) @ np.isfinite(shortest_path(1.0 * (a != 0), unweighted=True))
+    behind = c != 0
+    while ((wider := behind | behind @ (a != 0)) != behind).any():
+        behind = wider
 
     def lasts(states: np.ndarray) -> bool:
         poles = np.linalg.eigvals(a[np.ix_(states, states)])
