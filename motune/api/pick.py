@@ -86,7 +86,9 @@ def pick(
 def _no_knee(case: Case, front: Front) -> InputError:
     if (point := middle(case, front)) is None:
         return InputError(
-            Mistake("--knee", "the front has no knee: no verified point gains over its anchors. Use --utopia or --point")
+            Mistake(
+                "--knee", "the front has no knee: no verified point gains over its anchors. Use --utopia or --point"
+            )
         )
     where = f"the front is concave or flat, so no weights reach its middle ({values_text(front, point)})."
     remedy = advice(case, front, point) or "Limit a signal under [constraints] until an end of the front lies there."

@@ -32,7 +32,9 @@ def show_briefly(result: Any, screen: Screen) -> None:
         for key in shown
     ]
     seeds = result.options["seeds"]
-    over = [f"{len(result.scenarios)} scenarios"] * (not apart and len(result.scenarios) > 1) + [f"{seeds} seeds"] * (seeds > 1)
+    over = [f"{len(result.scenarios)} scenarios"] * (not apart and len(result.scenarios) > 1) + [f"{seeds} seeds"] * (
+        seeds > 1
+    )
     say(f"Over {' and '.join(over)}: the mean of each objective, and the worst of the rest." if over else "")
     terminal.table(header, rows, left=(0, int(apart), len(header) - 2, len(header) - 1))
     say_all(screen.left_out(len(shown), len(groups), "scenarios" if apart else "candidates"))

@@ -29,7 +29,9 @@ def test_the_limit_the_tunings_and_the_limits_share_a_picture():
 def test_a_limit_on_an_objective_crosses_every_panel_that_has_it(count, panels):
     found = planes(tuned(count))
     assert len(found) == len(motune.plot_closed_loop_front(tuned(count)).axes) == panels
-    assert all([plane.labels[f.axis] for f in plane.fences] == ["effort"] * ("effort" in plane.labels) for plane in found[:-1])
+    assert all(
+        [plane.labels[f.axis] for f in plane.fences] == ["effort"] * ("effort" in plane.labels) for plane in found[:-1]
+    )
 
 
 def test_anchors_and_knee_carry_their_weights():
@@ -43,7 +45,9 @@ def test_anchors_and_knee_carry_their_weights():
 def test_runs_are_not_held_against_means_over_scenarios():
     """The first candidate is the worse within the horizon only, before the disturbance has come."""
     ends = {"a": ((1, 2), (0.2, 0.2)), "b": ((2, 1), (0.1, 0.1))}
-    runs = [run(n, promised=None, objectives=whole, objectives_over_horizon=early) for n, (whole, early) in ends.items()]
+    runs = [
+        run(n, promised=None, objectives=whole, objectives_over_horizon=early) for n, (whole, early) in ends.items()
+    ]
     over = front(over=Over(scenarios=("nominal", "upset"), seeds=1, fingerprint="", shown="upset"))
     (axes,) = motune.plot_closed_loop_front(validation(runs), over).axes
     assert marked(axes, "D") == [[1, 2], [2, 1]] and not marked(axes, "o")
