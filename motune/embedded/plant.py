@@ -16,7 +16,8 @@ from motune.embedded.source import fixed_part
 from motune.embedded.text import Text
 from motune.loop.dynamics import Dynamics, Passed
 from motune.loop.plant import Plant, Tally
-from motune.model.integrate import DORMAND_PRINCE, ERROR, SAMPLES, Integrator
+from motune.model.explicit import DORMAND_PRINCE, ERROR
+from motune.model.integrate import SAMPLES, Integrator
 from motune.ocp.problem import Problem
 
 _BATCH = 500  # steps whose costs are found together

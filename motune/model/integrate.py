@@ -15,6 +15,7 @@ import numpy as np
 from motune.errors import SolveError
 from motune.model.buffered import Buffered
 from motune.model.equations import Equations, flat
+from motune.model.explicit import Explicit
 from motune.model.expression import Expression
 from motune.model.model import column
 from motune.model.roots import Roots
@@ -24,15 +25,6 @@ _SUNDIALS = {"max_num_steps": 20_000, "disable_internal_warnings": True}
 # The explicit method is quickest on a mild plant; running out of its few steps is the sign of a stiff one.
 _ODE_METHODS = {"erk": {"max_num_steps": 25}, "cvodes": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
 _DAE_METHODS = {"idas": _SUNDIALS, "rosenbrock": {"max_num_steps": 20_000}}
-DORMAND_PRINCE = (
-    [1 / 5],
-    [3 / 40, 9 / 40],
-    [44 / 45, -56 / 15, 32 / 9],
-    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-    [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-)
-ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
 _HAIR = 1e-6  # of its size: how far the integration's own error may carry the base of a root below zero
 
 
@@ -56,7 +48,6 @@ class Integrator:
         self._methods = _DAE_METHODS if model.algebraics else _ODE_METHODS
         self._options = {"reltol": tolerance, "abstol": tolerance / 100, "show_eval_warnings": False}
         self._built: dict[str, Buffered] = {}
-        self._mapped: dict[int, Buffered] = {}
         self._sizes = self._integrand_sizes()
         self._stated, self.tolerance, self._roots = integrands, tolerance, Roots(model, integrands)
 
@@ -94,27 +85,11 @@ class Integrator:
 
     def quickly(self, start: np.ndarray, z: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """In the terms of `system`: x and z at each interval's reported points, and whether they are accurate."""
-        count = len(start)
-        if count == 1 or z.size or self._roots.calls:
-            return None
-        if count not in self._mapped:
-            self._mapped[count] = Buffered(self._fixed_steps.map(count))
-        ends, errors = self._mapped[count](start, data)
-        return ends.reshape(count, SAMPLES, -1), errors.reshape(count, -1).max(axis=1) <= 10 * self.tolerance
+        return None if z.size or self._roots.calls else self._explicit(start, data)
 
     @cached_property
-    def _fixed_steps(self) -> Any:
-        """One step of Dormand and Prince's pair (1980) to each reported point, with its estimate of the error."""
-        system = self.system()
-        rate, y, data = ca.Function("rate", [system["x"], system["p"]], [system["ode"]]), system["x"], system["p"]
-        slopes = [rate(y, data)]
-        for row in DORMAND_PRINCE:
-            reached = y + ca.horzcat(*slopes) @ ca.DM(row) / SAMPLES
-            slopes.append(rate(reached, data))
-        error = ca.fabs(ca.horzcat(*slopes) @ ca.DM(ERROR) / SAMPLES) / (1 + ca.fabs(reached))
-        steps = ca.Function("step", [y, data], [reached, ca.sum1(error)], {"cse": True}).mapaccum(SAMPLES)
-        y, data = ca.MX.sym("y", y.numel()), ca.MX.sym("data", data.numel())
-        return ca.Function("steps", [y, data], list(steps(y, ca.repmat(data, 1, SAMPLES))))
+    def _explicit(self) -> Explicit:
+        return Explicit(self.system(), SAMPLES, self.tolerance)
 
     def advance(
         self,

@@ -68,7 +68,7 @@ class Formulation(ABC):
     @cached_property
     def ipopt(self) -> Ipopt:
         """For the many solves of a closed loop, which must not dwell on a hopeless one."""
-        return self.solver(iterations=limits.CONTROLLER_ITERATIONS)
+        return self.solver(iterations=limits.CONTROLLER_ITERATIONS, newton=bool(self.problem.horizon))
 
     def solver(self, cost_rows: int = 0, iterations: int = limits.SOLVER_ITERATIONS, *, newton: bool = False) -> Ipopt:
         if calls_of(self.model, self.problem.everything, ("hypot",)):

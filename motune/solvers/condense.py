@@ -38,15 +38,15 @@ class Condensed:
 class Condenser:
     def __init__(self, element: Element, count: int, exact: bool) -> None:
         self.element, self.count, self.exact = element, count, exact
+        self._fresh = False  # whether the results belong to the arguments
 
     @cached_property
     def _evaluate(self) -> Buffered:
         element = self.element
         hessian = element.hessian if self.exact else element.gauss_newton
         gradient = ca.densify(ca.gradient(ca.dot(element.weights, element.costs), element.variables))
-        return Buffered(
-            element.function(element.rows, element.jacobian, gradient, hessian, curvature=True).map(self.count)
-        )
+        function = element.function(element.rows, element.jacobian, gradient, hessian, element.costs, curvature=True)
+        return Buffered(function.map("uses", "serial", self.count, [1], []))
 
     @cached_property
     def _places(self) -> dict[int, np.ndarray]:
@@ -60,7 +60,17 @@ class Condenser:
 
     def jacobian(self, local: np.ndarray) -> np.ndarray:
         self._evaluate(local)
+        self._fresh = False
         return self._dense(1, self.element.rows.numel())
+
+    def evaluate(self, local: np.ndarray, weights: np.ndarray, multipliers: np.ndarray | float) -> list[np.ndarray]:
+        """The rows come first and the costs last. A line search's last point is the next one to be condensed."""
+        given = local.ravel(), weights, np.ravel(multipliers)
+        if not (self._fresh and all((a == b).all() for a, b in zip(given, self._evaluate.arguments, strict=True))):
+            self._fresh = False
+            self._evaluate(*given)
+            self._fresh = True
+        return self._evaluate.results
 
     def _dense(self, output: int, height: int) -> np.ndarray:
         matrix = np.zeros((self.count, height, self.element.variables.numel()))
@@ -76,8 +86,8 @@ class Condenser:
     ) -> Condensed:
         """`dynamics` replaces the Jacobian of the residual. Raises LinAlgError when the linearisation is unusable."""
         count, outer, inner = self.count, self.element.outer_size, self.element.inner_size
-        results = self._evaluate(local, np.tile(weights, count), multipliers)
-        if not all(np.isfinite(each).all() for each in results):
+        results = self.evaluate(local, weights, multipliers)
+        if not np.isfinite(np.concatenate(results)).all():
             raise np.linalg.LinAlgError("the equations or their slopes gave NaN or infinity")
         rows, gradient = results[0].reshape(count, -1), results[2].reshape(count, -1).copy()
         jacobian = self._dense(1, rows.shape[1])

@@ -67,6 +67,8 @@ class Stagewise:
 
     def forget(self) -> None:
         self._chosen = [np.zeros(each.element.rows.numel(), dtype=bool) for each in self.program.blocks]
+        for each in self._qps.values():
+            each.earlier = None
 
     def __call__(
         self,
@@ -105,6 +107,15 @@ class Stagewise:
         return Direction(
             Iterate(moved, step.bound_multipliers, row_multipliers, weights), slope, curvature, unconstrained
         )
+
+    def evaluate(self, instance: Instance, weights: np.ndarray, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `Program.evaluate`. Unless `exact`, a step from the same point then has its slopes at hand."""
+        everything, blocks = np.concatenate([variables, instance.data]), self.program.blocks
+        results = [
+            each.evaluate(everything[b.index], weights, 0.0) for each, b in zip(self.condensers, blocks, strict=True)
+        ]
+        rows, costs = (np.concatenate([each[i] for each in results]) for i in (0, -1))
+        return rows, costs.reshape(-1, self.program.cost_count).sum(axis=0)
 
     def _constrained_step(
         self, instance: Instance, variables: np.ndarray, parts: list[Condensed]

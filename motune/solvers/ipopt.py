@@ -41,6 +41,7 @@ _COMMON = {
     "bound_relax_factor": 0.0,  # bounds often guard a root or a logarithm
     "diverging_iterates_tol": 1e12,
     "max_wall_time": limits.SOLVER_SECONDS,
+    "mumps_mem_percent": 100,  # IPOPT doubles it where that is too little
     "mumps_pivot_order": 6,  # QAMD: copes with the dense rows of costs, and is twice as fast as the default
     # The program is scaled already, and MUMPS's own scaling fails on a long horizon with few moves.
     "mumps_permuting_scaling": 0,

@@ -41,7 +41,8 @@ class Linearization:
     """With `extra` rows on the costs. Unless `exact`, the Hessian is Gauss-Newton's."""
 
     def __init__(self, program: Program, extra: int, exact: bool = True) -> None:
-        self.program, size = program, program.size
+        self.program = program = program.busy
+        size = program.size
         self._evaluate = program.expansions(exact)
         of_rows, of_costs, curvature = [], [], []
         for block, rows in zip(program.blocks, program.rows, strict=True):

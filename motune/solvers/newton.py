@@ -39,9 +39,7 @@ class Newton:
     def __init__(self, program: Program, cost_rows: int, *, wide: bool) -> None:
         self._expand, self._from_afar = Linearization(program, cost_rows), wide
         hessian, self._pattern = self._expand.hessian, self._expand.jacobian
-        self._step = (
-            NullSpace(hessian, self._pattern, program) if wide else ActiveSet(hessian.sparsity, self._pattern.sparsity)
-        )
+        self._step = NullSpace(hessian, self._pattern, program) if wide else ActiveSet(hessian, self._pattern)
 
     def __call__(self, start: Found, goal: Goal, lower: np.ndarray, upper: np.ndarray) -> Found | None:
         """`lower` and `upper` bound the variables, then the rows."""

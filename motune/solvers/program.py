@@ -226,6 +226,12 @@ class Program:
         return max((int((owner[each.outer] >= 0).sum(axis=1).max()) for each in staged), default=0)
 
     @cached_property
+    def busy(self) -> Program:
+        """The same without the blocks that have neither rows nor costs, as the end of a horizon often is."""
+        blocks = [each for each in self.blocks if each.row_count or not each.element.costs.is_zero()]
+        return Program(self.size, self.data_size, blocks) if 0 < len(blocks) < len(self.blocks) else self
+
+    @cached_property
     def _values(self) -> list[Buffered]:
         return [Buffered(each.element.values.map(each.count)) for each in self.blocks]
 
@@ -236,10 +242,12 @@ class Program:
 
     def evaluate(self, variables: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All rows, and the costs."""
+        if self.busy is not self:
+            return self.busy.evaluate(variables, data)
         everything = np.concatenate([variables, data])
         results = [values(everything[each.index]) for values, each in zip(self._values, self.blocks, strict=True)]
         with np.errstate(all="ignore"):
-            costs = np.sum([each[1].reshape(-1, self.cost_count).sum(axis=0) for each in results], axis=0)
+            costs = np.concatenate([each[1] for each in results]).reshape(-1, self.cost_count).sum(axis=0)
         return np.concatenate([each[0] for each in results]), costs
 
 

@@ -10,6 +10,7 @@ programming solver", IEEE Conference on Decision and Control (2023).
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -77,9 +78,13 @@ class Qp:
         self._hessian = Pattern([*hessian, (np.arange(size), np.arange(size))], size, size)
         self._matrix = Pattern([*matrix, *ones], height, size)
         self._tail = np.full(height, -1.0), np.full(size, PROXIMITY)
+        self._active_set = ActiveSet(self._hessian, self._matrix)
+        self.earlier: np.ndarray | None = None  # the last multipliers
+
+    @cached_property
+    def _piqp(self) -> Buffered:
         patterns = {"h": self._hessian.sparsity, "a": self._matrix.sparsity}
-        self._active_set = ActiveSet(self._hessian.sparsity, self._matrix.sparsity)
-        self._piqp = Buffered(ca.conic("step", "piqp", patterns, {"piqp": _OPTIONS, "error_on_fail": False}))
+        return Buffered(ca.conic("step", "piqp", patterns, {"piqp": _OPTIONS, "error_on_fail": False}))
 
     def solve(
         self, parts: list[Condensed], bounds: list[tuple[np.ndarray, np.ndarray]], box: tuple[np.ndarray, np.ndarray]
@@ -124,7 +129,8 @@ class Qp:
     def _minimum(
         self, h: np.ndarray, g: np.ndarray, a: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        if guessed := self._active_set(h, g, a, lower, upper):
+        if guessed := self._active_set(h, g, a, lower, upper, earlier=self.earlier):
+            self.earlier = guessed[1]
             return guessed
         size, found = len(g), self._piqp.named
         self._piqp(h=h, g=g, a=a, lbx=lower[:size], ubx=upper[:size], lba=lower[size:], uba=upper[size:])

@@ -24,6 +24,7 @@ ITERATIONS = 12
 FEASIBLE = 1e-7  # largest scaled residual of a converged plan
 STATIONARY = 1e-6  # largest decrease that a further step may promise, as a share of the cost
 _FLOOR = 1e-9
+_LENGTHS = 0.5 ** np.arange(7)
 
 
 class Sqp:
@@ -33,8 +34,8 @@ class Sqp:
         self._core, self.exact = core_of(program), exact
         self.program = core = self._core.program
         self.quadratic = not exact and all(each.element.is_quadratic for each in core.blocks)
-        self._wide, self._stagewise = Wide(core, exact), Stagewise(core, exact, self.quadratic)
-        self._as_given = self._stagewise if core is program else Stagewise(program, exact, self.quadratic)
+        self._wide, self._stagewise = Wide(core, exact), Stagewise(core.busy, exact, self.quadratic)
+        self._as_given = self._stagewise if core is program else Stagewise(program.busy, exact, self.quadratic)
         self.condensers = self._as_given.condensers
         self.forget()
 
@@ -65,7 +66,8 @@ class Sqp:
 
     def _solve(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
         current = replace(start, variables=np.clip(start.variables, instance.lower, instance.upper))
-        violation, costs = self._measure(instance, current.variables)
+        with_slopes = None if self.exact or suits(self.program, instance) else weights
+        violation, costs = self._measure(instance, current.variables, with_slopes)
         prices = np.zeros(self.program.row_count)
         for iteration in range(1, ITERATIONS + 1):
             with np.errstate(all="ignore"):
@@ -79,9 +81,10 @@ class Sqp:
                 size = 1.5 * np.abs(full.row_multipliers)  # type: ignore[arg-type]
                 prices = np.maximum(size, (prices + size) / 2)
                 merit, expected = weights @ costs + prices @ violation, weights @ costs + slope
-                for length in 0.5 ** np.arange(7):
+                for length in _LENGTHS:
+                    more = length == 1 and curvature > tolerance and not self.quadratic
                     variables = current.variables + length * change
-                    violation, costs = self._measure(instance, variables)
+                    violation, costs = self._measure(instance, variables, with_slopes if more else None)
                     if weights @ costs + prices @ violation <= merit + tolerance or curvature <= tolerance:
                         break
                 else:
@@ -94,9 +97,15 @@ class Sqp:
                 return Outcome(current, costs, _undefined(costs), iteration)
         return Outcome(current, costs, Reason.ITERATIONS, iteration)
 
-    def _measure(self, instance: Instance, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows, costs = self.program.evaluate(variables, instance.data)
+    def _measure(
+        self, instance: Instance, variables: np.ndarray, weights: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' violations and the costs. With `weights`, a step from here is expected."""
         with np.errstate(all="ignore"):
+            if weights is None:
+                rows, costs = self.program.evaluate(variables, instance.data)
+            else:
+                rows, costs = self._stagewise.evaluate(instance, weights, variables)
             return np.maximum(np.maximum(instance.row_lower - rows, rows - instance.row_upper), 0), costs
 
     def _direction(

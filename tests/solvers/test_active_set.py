@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from motune.solvers.active_set import ActiveSet
+from motune.solvers.pattern import Pattern
 from tests.solvers.programs import QUIET
 
 SIZE, HEIGHT = 6, 4
-SOLVE = ActiveSet(ca.Sparsity.dense(SIZE, SIZE), ca.Sparsity.dense(HEIGHT, SIZE))
+SOLVE = ActiveSet(*(Pattern([np.indices((rows, SIZE))], rows, SIZE) for rows in (SIZE, HEIGHT)))
 
 
 def drawn(seed):
