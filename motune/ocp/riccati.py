@@ -55,6 +55,7 @@ class Riccati:
     def __init__(self, transcription: Transcription) -> None:
         self.transcription = transcription
         self._condense = Condenser(transcription.stage.element, 1, exact=False)
+        self._solved = b"", np.zeros(0)
 
     @cached_property
     def sampled(self) -> Sampled:
@@ -112,7 +113,10 @@ class Riccati:
             size, own, controls = np.abs(cost).max() or 1.0, slice(count), count + acting
             cost = (cost + cost.T) / (2 * size) + 1e-12 * np.eye(len(cost))
             a, b, r, s = dynamics[:, own], dynamics[:, controls], cost[np.ix_(controls, controls)], cost[own, controls]
-            matrix = solve_discrete_are(a, b, cost[own, own], r, s=s)
+            # A linear plant has one solution for all targets, and with a long dead time it is costly.
+            if (key := dynamics.tobytes() + cost.tobytes() + acting.tobytes()) != self._solved[0]:
+                self._solved = key, solve_discrete_are(a, b, cost[own, own], r, s=s)
+            matrix = self._solved[1]
             gain = np.zeros((nu, count))
             gain[acting] = -np.linalg.solve(r + b.T @ matrix @ b, b.T @ matrix @ a + s.T)
         except (np.linalg.LinAlgError, ValueError):

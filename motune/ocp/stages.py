@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -145,12 +146,24 @@ class End:
         distance = stack([scaled[0], scaled[2], older] * terminal)
         self.terminal_size = size = distance.numel()
         centre, matrix = ca.SX.sym("centre", size), ca.SX.sym("matrix", size, size)
-        if terminal:
-            other[TERMINAL] += ca.bilin(matrix, distance - centre, distance - centre)
         outer, none = stack([*scaled, self.rows.slacks, p.taps, *self.reader.slacks, older]), stack([])
         rows = stack([self.rows.rows, *self.reader.rows])
-        self.element = Element(outer, none, stack([p.data, centre, ca.vec(matrix)]), none, rows, share * other, [])
+        parts = outer, none, stack([p.data, centre, ca.vec(matrix)]), none, rows
+        self.element = Element(*parts, share * other, [])
+        if terminal:
+            self.element = _WithForm(parts, self.element, share * costs.unit(TERMINAL), distance - centre, matrix)
         self.lower = np.append(self.rows.lower, np.full(rows.numel() - len(self.rows.owners), -np.inf))
+
+
+class _WithForm(Element):
+    """Adds `shares`·d'Pd to an element. CasADi would take n³ operations to find that its Hessian is P + P'."""
+
+    def __init__(self, parts: tuple, plain: Element, shares: np.ndarray, distance: Any, matrix: Any) -> None:
+        super().__init__(*parts, plain.other + shares * ca.bilin(matrix, distance, distance), [])  # type: ignore[call-arg]
+        self.weights, self.multipliers = plain.weights, plain.multipliers
+        slope = ca.jacobian(distance, self.variables)
+        own = ca.dot(self.weights, shares) * (slope.T @ (matrix + matrix.T) @ slope)
+        self.hessian, self.gauss_newton = plain.hessian + own, plain.gauss_newton + own
 
 
 def under_way(model: Model) -> list[tuple[int, int]]:
