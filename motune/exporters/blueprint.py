@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -173,24 +172,3 @@ class Blueprint:
     @property
     def blocked(self) -> bool:
         return len(self.problem.timing.moves_at) < self.problem.timing.intervals
-
-    @property
-    def held_between_nodes(self) -> bool:
-        """Whether any bound or constraint is held inside the intervals, at the collocation points."""
-        moving = (*self.model.states, *self.model.algebraics)
-        bounded = any(math.isfinite(each.min) or math.isfinite(each.max) for each in moving)
-        return not self.model.discrete and (bounded or any("points" in each.where for each in self.limits))
-
-
-def weighted_results(blueprint: Blueprint) -> Results:
-    """With the weights in the terms, and every corner as the case writes it."""
-    terms, model = blueprint.terms, blueprint.model
-    integral = terms.integral or ZERO
-    early, late = split_by_moment(model, integral) if blueprint.problem.sums_over_nodes else (integral, ZERO)
-    return blueprint.results | {
-        "constraints": [each.constraint.expression for each in blueprint.limits],
-        "integral": [integral],
-        "early": [early],
-        "late": [late],
-        "final": [terms.final or ZERO],
-    }

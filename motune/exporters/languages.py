@@ -60,6 +60,7 @@ class Language:
     nan: str = "nan"
     whole_numbers: bool = True  # whether 2 may stand for 2.0
     group: str = "({})"  # a part of a long sum
+    corner: str = "corner({number}, {sides})"  # what stands for a convex corner; they are numbered from 1
 
     def number(self, value: float) -> str:
         if math.isfinite(value):
@@ -88,9 +89,12 @@ _MATLAB_WORDS = (
     "endenumeration endevents endfor endfunction endif endmethods endparfor endproperties endspmd endswitch endwhile "
     "for function global if otherwise parfor persistent return spmd switch try until unwind_protect "
     "unwind_protect_cleanup while arguments enumeration events methods properties nargin nargout varargin varargout "
-    "ans x z u point corner zeros Inf NaN plant_equations"
+    "ans x z u point corner "
+    "given slopes zeros Inf NaN plant_equations plant_jacobian cell2struct mat2cell fieldnames"
 )
-MATLAB = Language(_SAME, _ascii, frozenset([*_MATLAB_WORDS.split(), *_SAME]), "^", "Inf", "NaN")
+MATLAB = Language(
+    _SAME, _ascii, frozenset([*_MATLAB_WORDS.split(), *_SAME]), "^", "Inf", "NaN", corner="corner({number})"
+)
 # The prefix keeps names clear of every macro that the including program may have.
 C = Language(
     _C_NAMES | {"sign": "motune_sign", "if_else": "motune_if_else", "pow": "pow"},

@@ -184,11 +184,6 @@ def _measured(landing: Landing, target: Target, promised: Sequence[float] | None
 def _with_controller(summary: Export, target: Target, landing: Landing, case: Case, loop: Deployed | None) -> Export:
     blueprint = Blueprint(summary, landing)
     notices = [*summary.notices, *target.notices(blueprint)]
-    if target.at_nodes_only(blueprint) and blueprint.held_between_nodes:
-        notices.append(
-            f"The {summary.target} export holds bounds and constraints at the sample times; motune holds them between "
-            "the samples too. Where one is active, the plans can differ."
-        )
     blueprint.summary = summary = summary.model_copy(update={"notices": tuple(notices)})
     whole = feedback_values(loop.design, summary.target) if loop else None
     with case.located():

@@ -44,7 +44,6 @@ class Target:
     convention: Convention = PLAIN
     language: Language | None = None  # None: a file of weights, which holds no controller
     templates: Mapping[str, str] = field(default_factory=dict)  # by the name of the file; the main one first
-    at_nodes_only: Callable[[Blueprint], bool] = lambda _: False  # it cannot hold a constraint inside an interval
     results: Callable[[Blueprint], Results] = lambda blueprint: blueprint.results  # what its equations compute
     notices: Callable[[Blueprint], Iterable[str]] = lambda _: ()
     lacks: Callable[[Problem, ControllerSettings], Iterable[tuple[str, str, str]]] = lambda *_: ()  # key, what, remedy
@@ -111,8 +110,10 @@ def controller_files(target: Target, blueprint: Blueprint, whole: Mapping[str, A
     model, problem = blueprint.model, blueprint.problem
     source, results = Source(model, target.language, blueprint.free), target.results(blueprint)
     needed = model.depends_on(*(each for group in results.values() for each in group))
-    for number, slack in enumerate(blueprint.slacks):
-        source.names[slack.name] = f"corner({number}, {', '.join(map(source, slack.sides))})"
+    for number, slack in enumerate(blueprint.slacks, 1):
+        source.names[slack.name] = target.language.corner.format(
+            number=number, sides=", ".join(map(source, slack.sides))
+        )
         needed |= model.depends_on(slack.exact)
     made = environment()
     made.filters["number"] = target.language.number

@@ -12,7 +12,7 @@ from motune.model.equations import Equations, flat
 from tests.exporters.plants import HOSTILE, PLANTS, WEIGHTS, changed
 from tests.exporters.running import exported, own_loop, require_tool
 
-# nlmpcmove by single shooting with Octave's sqp, calling the user's functions as MathWorks documents it.
+# nlmpcmove with Octave's sqp, calling the user's functions and their Jacobians as MathWorks documents it.
 TOOLBOX = {
     "nlmpc.m": """function o = nlmpc(nx, ny, nu)
         o.States = repmat(struct('Min', -Inf, 'Max', Inf, 'ScaleFactor', 1), 1, nx);
@@ -31,26 +31,41 @@ TOOLBOX = {
         assert(sum(blocks) == p && isequal(size(options.X0), [p, numel(x)]));
         n = numel(blocks); scale = [m.ScaleFactor]; data.LastMV = last;
         inputs = @(w) (reshape(w, n, []) .* scale)([repelem(1:n, blocks), n], :);
-        part = @(w, i) judged(o, x, inputs(w), data){i};
+        dU = kron(diag(scale), eye(n)(repelem(1:n, blocks), :));
+        at = @(w, i) judged(o, x, inputs(w), dU, data){i};
+        part = @(i) {@(w) at(w, i)(:, 1), @(w) at(w, i)(:, 2:end)};
         scaled = @(rows) reshape(rows ./ scale, [], 1);
-        start = scaled(options.MV0(cumsum(blocks), :));
-        [w, ~, flag] = sqp(start, @(w) part(w, 1), @(w) part(w, 2), @(w) part(w, 3), ...
-            scaled(repmat([m.Min], n, 1)), scaled(repmat([m.Max], n, 1)), 60, 1e-7);
+        start = scaled(options.MV0(cumsum(blocks), :)) + 0.01; cost = part(1);
+        [w, ~, flag] = sqp(start, {cost{1}, @(w) cost{2}(w)'}, part(2), part(3), ...
+            scaled(repmat([m.Min], n, 1)), scaled(repmat([m.Max], n, 1)), 200, 1e-7);
         mv = inputs(w)(1, :)';
         info.ExitFlag = any(flag == [101, 104]);
         end
-        function found = judged(o, x, U, data)
+        function found = judged(o, x, U, dU, data)
         persistent seen = containers.Map();
         key = num2hex([x; U(:)])(:)';
         if isKey(seen, key), found = seen(key); return; end
-        X = x'; m = o.ManipulatedVariables; f = o.Optimization;
-        for k = 1:o.PredictionHorizon, X(k + 1, :) = o.Model.StateFcn(X(k, :)', U(k, :)'); end
-        moves = diff([data.LastMV'; U(1:end - 1, :)]);
-        room = [X(2:end, :) - [o.States.Min], [o.States.Max] - X(2:end, :), ...
-            moves - [m.RateMin], [m.RateMax] - moves](:);
-        found = {f.CustomCostFcn(X, U, 0, data), zeros(0, 1), [1; room(isfinite(room))]};
-        if ~isempty(f.CustomEqConFcn), found{2} = f.CustomEqConFcn(X, U, data); end
-        if ~isempty(f.CustomIneqConFcn), found{3} = [found{3}; -f.CustomIneqConFcn(X, U, 0, data)]; end
+        X = x'; m = o.ManipulatedVariables; f = o.Optimization; j = o.Jacobian; p = o.PredictionHorizon;
+        dx = zeros(numel(x), columns(dU)); dX = zeros(p * numel(x), columns(dU));
+        for k = 1:p
+            [A, B] = j.StateFcn(X(k, :)', U(k, :)'); X(k + 1, :) = o.Model.StateFcn(X(k, :)', U(k, :)');
+            dX(k:p:end, :) = dx = A * dx + B * dU(k:p:end, :);
+        end
+        chained = @(value, G, Gmv) [value, reshape(G, rows(dX), [])' * dX + reshape(Gmv, rows(dU), [])' * dU];
+        moves = [diff([data.LastMV'; U(1:p, :)])(:), kron(eye(numel(m)), diff(eye(p + 1))(:, 2:end)) * dU];
+        linear = [[X(2:end, :)(:), dX]; moves];
+        limit = @(values) [repelem(values', p), zeros(rows(linear), columns(dU))];
+        room = [linear - limit([o.States.Min, m.RateMin]); limit([o.States.Max, m.RateMax]) - linear];
+        [G, Gmv, Ge] = j.CustomCostFcn(X, U, 0, data);
+        found = {chained(f.CustomCostFcn(X, U, 0, data), G, Gmv), room([], :), ...
+            [eye(1, columns(room)); room(isfinite(room(:, 1)), :)]};
+        if ~isempty(f.CustomEqConFcn)
+            [G, Gmv] = j.CustomEqConFcn(X, U, data); found{2} = chained(f.CustomEqConFcn(X, U, data), G, Gmv);
+        end
+        if ~isempty(f.CustomIneqConFcn)
+            [G, Gmv, Ge] = j.CustomIneqConFcn(X, U, 0, data);
+            found{3} = [found{3}; -chained(f.CustomIneqConFcn(X, U, 0, data), G, Gmv)];
+        end
         seen(key) = found;
         end""",
 }
@@ -67,14 +82,14 @@ def octave(folder, files, script, samples=0):
 
 
 _MORE = ("blocking", "nodes", "economic", "constraints", "dae", "discrete dae", "badly scaled", "all functions")
-_MORE += ("drain", "price_state", "motor", "feedthrough at nodes")
+_MORE += ("drain", "price_state", "feedthrough at nodes", "dead time", "discrete dead time")
 
 
 @pytest.mark.parametrize("plant", ["names", *(pytest.param(each, marks=pytest.mark.slow) for each in _MORE)])
 def test_matlab_has_our_model_cost_and_constraints_along_our_plan(plant, tmp_path):
     export = exported(plant, "matlab")
     script = """s = controller_settings(); U = s.first_plan([1:end, end], end - s.nu + 1:end);
-        U(:, end + 1:end + s.slacks) = 0; X = [s.x.initial; 0]';
+        U(:, end + 1:end + s.slacks) = 0; X = s.initial';
         for k = 1:s.intervals, X(k + 1, :) = prediction_step(X(k, :)', U(k, :)', s); end
         r.dynamics = state_function(s.x.initial, s.u.initial);
         r.miss = max(max(abs(X(2:end, 1:s.nx) - s.first_plan(:, 1:s.nx)) ./ s.x.scale'));
@@ -92,11 +107,38 @@ def test_matlab_has_our_model_cost_and_constraints_along_our_plan(plant, tmp_pat
     assert found["violation"] < 1e-4
 
 
+_SHORTENED = ("discrete corners", 2), ("discrete dead time", 4)
+_SLOPES = ("economic", "priced", "dae", "discrete dae", "all functions", "table", "time", "dead time", "badly scaled")
+
+
+@pytest.mark.parametrize("plant", ["discrete corners", *(pytest.param(p, marks=pytest.mark.slow) for p in _SLOPES)])
+def test_matlabs_jacobians_are_the_central_differences_along_a_direction(plant, tmp_path):
+    script = """s = controller_settings(); rand('seed', 1); p = s.intervals = 2; data.LastMV = s.u.initial;
+        U = [s.first_plan(1:3, end - s.nu + 1:end), rand(p + 1, s.slacks)]; X = s.initial';
+        for k = 1:p, X(k + 1, :) = prediction_step(X(k, :)', U(k, :)', s); end
+        dX = 1e-6 * (rand(size(X)) - 0.5) .* [s.x.scale', ones(1, s.states - s.nx)]; dX(1, :) = 0;
+        dU = 1e-6 * (rand(size(U)) - 0.5) .* [s.u.scale', ones(1, s.slacks)];
+        show = @(f, slope) fprintf('%.17g %.17g\\n', [(f(X + dX, U + dU) - f(X - dX, U - dU)) / 2, slope]');
+        [A, B] = jacobian_of(@prediction_step, X(2, :)', U(2, :)', s); unit = [s.x.scale; ones(s.states - s.nx, 1)];
+        show(@(X, U) prediction_step(X(2, :)', U(2, :)', s) ./ unit, (A * dX(2, :)' + B * dU(2, :)') ./ unit);
+        C = jacobian_of(@output_function, X(2, :)', s);
+        show(@(X, U) output_function(X(2, :)', s), C * dX(2, :)');
+        for f = {@(X, U) horizon_cost(X, U, data, s), @(X, U) horizon_constraints(X, U, s, true), ...
+                @(X, U) horizon_constraints(X, U, s, false)}
+            [G, Gmv, Ge] = jacobian_of(f{1}, X, U);
+            slope = squeeze(sum(sum(G .* dX(2:end, :), 1), 2) + sum(sum(Gmv .* dU(1:p, :), 1), 2));
+            if numel(Ge), show(f{1}, slope); end
+        end"""
+    differences, slopes = np.loadtxt(octave(tmp_path, exported(plant, "matlab").contents, script).splitlines()).T
+    assert slopes == pytest.approx(differences, rel=1e-5, abs=1e-13) and np.abs(slopes).max() > 1e-7
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
         {"horizon": {"step": 0.25, "intervals": 5, "blocks": [1, 2]}},
+        *(PLANTS[name] | {"horizon": {"step": 0.25, "intervals": count}} for name, count in _SHORTENED),
         {
             "horizon": {"step": 0.25, "intervals": 3},
             "inputs": {"v": {"initial": 0.2, "min": -2, "max": 2, "max_move": 0.5}},

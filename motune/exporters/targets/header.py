@@ -5,14 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from motune.exporters import languages
-from motune.exporters.blueprint import Blueprint, Results, weighted_results
+from motune.exporters.blueprint import Blueprint, Results
 from motune.exporters.target import Target
 from motune.model.corners import CORNERS, calls_of
-from motune.model.expression import to_text
+from motune.model.expression import ZERO, Name, to_text
+from motune.model.timing import split_by_moment
 
 
 def _results(blueprint: Blueprint) -> Results:
-    return weighted_results(blueprint) | {"dynamics": [], "algebraic": []}
+    """Weighted already, and with every corner as the case writes it."""
+    terms = blueprint.terms
+    return {
+        "tracked": [Name(name) for name in terms.track],
+        "constraints": [each.constraint.expression for each in blueprint.limits],
+        "integral": [terms.integral or ZERO],
+        "late": [split_by_moment(blueprint.model, terms.integral or ZERO)[1]] * blueprint.problem.sums_over_nodes,
+        "final": [terms.final or ZERO],
+    }
 
 
 def _notices(blueprint: Blueprint) -> Iterator[str]:

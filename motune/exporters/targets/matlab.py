@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 
 from motune.errors import InputError, Mistake
-from motune.exporters import languages
-from motune.exporters.blueprint import Blueprint, weighted_results
+from motune.exporters import languages, nlmpc
+from motune.exporters.blueprint import Blueprint
 from motune.exporters.conventions import Convention, Row, last_node_share, running_terms
 from motune.exporters.target import Target
 from motune.loop.settings import ControllerSettings
@@ -51,20 +51,21 @@ def _lacks(problem: Problem, settings: ControllerSettings) -> list[tuple[str, st
     what = "a soft or priced constraint together with a control horizon or blocking, which would hold its slack too"
     elastic = [each.name for each in problem.constraints if blocked and (each.soft or each.priced)]
     keys = ["controller.soft"] if settings.soft and elastic else [f"constraints.{name}" for name in elastic]
-    found = [(key, what, "Remove one of the two") for key in dict.fromkeys(keys)]
-    if problem.model.timed or problem.model.dead_times:
-        found.append(("", "the time t or a dead time", "Use --to casadi"))
-    return found
+    return [(key, what, "Remove one of the two, use --to casadi") for key in dict.fromkeys(keys)]
 
 
 def _extras(blueprint: Blueprint) -> dict[str, object]:
     terms = blueprint.terms
     squares = all(_is_standard(blueprint.problem, *each) for each in (*terms.track.items(), *terms.moves.items()))
-    others = terms.integral or terms.final or any(each.elastic for each in blueprint.limits)
-    if blueprint.slacks:
-        corner = to_text(blueprint.slacks[0].exact)
-        raise InputError(Mistake("", f"the matlab export cannot express the corner {corner}. Use --to casadi"))
+    others = terms.integral or terms.final or blueprint.slacks or any(each.elastic for each in blueprint.limits)
+    if blueprint.blocked and (varying := [to_text(each.exact) for each in blueprint.slacks if not each.steady]):
+        what = f"the corner {varying[0]} together with a control horizon or blocking, which would hold its slack too"
+        raise InputError(Mistake("", f"the matlab export cannot express {what}. Use --to casadi, which can"))
+    parameters, code = nlmpc.jacobian(blueprint)
     return {
+        "places": nlmpc.Places(blueprint),
+        "jacobian_parameters": parameters,
+        "jacobian_code": code,
         "last_node_shares": [last_node_share(blueprint.problem, Name(n)) for n in terms.track],
         "fits_matlab_weights": squares and not others,
         "early": [int(blueprint.is_early(n)) for n in terms.track],
@@ -73,7 +74,7 @@ def _extras(blueprint: Blueprint) -> dict[str, object]:
 
 _MATLAB_FILES = (
     "controller controller_settings plant_equations state_function output_function plant_point prediction_step "
-    "horizon_cost horizon_constraints newton_root"
+    "horizon_cost horizon_constraints newton_root interval_points plant_jacobian jacobian_of"
 )
 
 _TEMPLATES = {f"{name}.m": f"matlab/{name}.m" for name in _MATLAB_FILES.split()}
@@ -81,8 +82,7 @@ TARGET = Target(
     _CONVENTION,
     languages.MATLAB,
     _TEMPLATES,
-    at_nodes_only=lambda _: True,
     lacks=_lacks,
     extras=_extras,
-    results=weighted_results,
+    results=nlmpc.results,
 )
