@@ -60,9 +60,9 @@ def write_target(aim: Aim, situation: int, text: Text, needs: Needs) -> dict[str
         SETPOINT_OF_OUTPUT=[order.index(name) for name in aim.outputs],
         SETPOINT_OF_INPUT=[order.index(name) if name in order else -1 for name in names(problem.model.inputs)],
     )
-    target = arrays("double", variables=program.size + program.data_size, report=report.numel()) + scalars(
-        "int", "found", "sure"
-    )
+    target = arrays(
+        "double", variables=program.size + program.data_size, multipliers=chain.side_count, report=report.numel()
+    ) + scalars("int", "found", "sure")
     own = arrays(
         "double",
         start=program.size + program.data_size,
@@ -70,7 +70,7 @@ def write_target(aim: Aim, situation: int, text: Text, needs: Needs) -> dict[str
         searched=2 * len(aim.outputs),
         searched_at=2,
     )
-    own += [*arrays("mpc_target", ends=2), *scalars("mpc_target", "last", "other"), *scalars("int", "searches", "warm")]
+    own += [*arrays("mpc_target", ends=2), *scalars("mpc_target", "last", "other"), *scalars("int", "searches")]
     return {"mpc_target": target, "mpc_aim": chain.fields(program.size + program.data_size) + own}
 
 
@@ -88,12 +88,15 @@ def write_terminal(riccati: Riccati, known: list[str], plan: Chain, positions: n
     shape = Shape(0, size, tuple(place), tuple(range(states, states + len(inputs))), tuple(following))
     plan.shape(shape, "REGULATED")
     taps = {name: at[inputs.index(signal), back] for name, (signal, back) in whole.model.taps.items()}
+    distance = [*whole.x[-1], *(whole.all_u[-back, j] for j, back in roles if back)]
     text.tables(
         "position",
         TAP_PLACE=[taps.get(name, -1) for name in known],
         INPUT_OF_PLACE=[-1] * states + [j for j, _ in roles],
-        END_STATE=positions[[*whole.x[-1], *(whole.all_u[-back, j] for j, back in roles if back)]],
+        END_STATE=positions[distance],
+        END_LOCAL=[whole.program.blocks[1].outer[0].tolist().index(each) for each in distance],
     )
     both = size + len(inputs)
-    plan.needs.at_least(work=(size + both + 1) * both + max(plan.stored(shape), riccati_work(size, len(inputs))))
-    return arrays("double", regulator=len(inputs) * both) + scalars("int", "regulated")
+    plan.needs.at_least(work=(size + both + 1) * both + max(plan.stored(shape)[0], riccati_work(size, len(inputs))))
+    rough = arrays("float", regulated_rough=plan.stored(shape)[1])
+    return arrays("double", regulator=len(inputs) * both) + rough + scalars("int", "regulated")

@@ -15,7 +15,7 @@ import numpy as np
 
 from motune.embedded.memory import Field, Needs, arrays
 from motune.embedded.text import Text
-from motune.solvers.program import Element, Instance, Program
+from motune.solvers.program import Block, Element, Instance, Program
 
 _Side = tuple[int, int, int, bool, float]
 
@@ -47,8 +47,14 @@ class Chain:
         self._candidates = [self._bounded(b) for b in range(len(program.blocks))]
         self.sides = [len(each) for each in self._candidates]
         self.side_count = sum(self.sides[b] for b, _ in self.uses)
-        self.store = 0
+        self.store = self.rough_store = 0
+        self.rough = [self._unread(each) for each in program.blocks]
         self._shapes: dict[Shape, str] = {}
+
+    def _unread(self, block: Block) -> int:
+        """How many of an element's first inner variables nothing else reads."""
+        read = np.isin(block.inner, np.concatenate([each.outer.ravel() for each in self.program.blocks])).any(axis=0)
+        return int(np.append(read, True).argmax())
 
     def _bounds(self, b: int, instance: Instance) -> np.ndarray:
         """[use, local variable and then constraint, lower or upper]; data and fixed variables have none."""
@@ -114,23 +120,25 @@ class Chain:
         """As the array of programs `name`. `positions` says where each of [variables; data] is kept."""
         text, blocks = self.text, self.program.blocks
         for b, block in enumerate(blocks):
-            self._write_element(f"{self.name}_{b}", block.element, self.sides[b], quadratic)
+            self._write_element(b, block.element, quadratic)
         index = text.shared("position", np.concatenate([positions[each.index].ravel() for each in blocks]))
         levels, programs = [self._nodes(each) for each in self.levels], []
         if commonest:
             self.shape(Counter(levels[0]).most_common(1)[0][0], "COMMONEST")
         for shapes in levels:
-            nodes, starts = [], np.zeros(3, dtype=int)
+            nodes, starts = [], np.zeros(4, dtype=int)
             for shape in shapes:
                 nodes.append((f"&{self.shape(shape)}", *starts.tolist()))
-                starts += (blocks[shape.block].index.shape[1], self.stored(shape), len(shape.sides))
-            self.store = max(self.store, int(starts[1]))
+                starts += (blocks[shape.block].index.shape[1], *self.stored(shape), len(shape.sides))
+            self.store, self.rough_store = max(self.store, starts[1]), max(self.rough_store, starts[2])
             programs.append((len(nodes), self.side_count, exact, quadratic, text.shared("node", nodes), index))
         text.table("program", self.name, programs)
 
-    def stored(self, shape: Shape) -> int:
-        rows, width = self.program.blocks[shape.block].element.rows.numel(), shape.width
-        return rows * width + triangle(width) + triangle(width - 1) - triangle(shape.carried) + width
+    def stored(self, shape: Shape) -> tuple[int, int]:
+        """Doubles and floats."""
+        rows, rough, width = self.program.blocks[shape.block].element.rows.numel(), self.rough[shape.block], shape.width
+        gains = triangle(width - 1) - triangle(shape.carried)
+        return (rows - rough + 1) * width + triangle(width) + gains, rough * width
 
     def shape(self, shape: Shape, name: str | None = None) -> str:
         if shape not in self._shapes:
@@ -144,7 +152,8 @@ class Chain:
             self._shapes[shape] = self.text.constant("shape", name, *sizes, *tables, sides)
         return self._shapes[shape]
 
-    def _write_element(self, name: str, element: Element, sides: int, quadratic: bool) -> None:
+    def _write_element(self, b: int, element: Element, quadratic: bool) -> None:
+        name, counts = f"{self.name}_{b}", (self.sides[b], self.rough[b])
         text, outer, inner, rows = self.text, element.outer_size, element.inner_size, element.rows.numel()
         given, cost = [element.local, element.weights], ca.densify(ca.dot(element.weights, element.costs))
         jacobian = ca.horzcat(element.jacobian[:, outer:], element.rows, element.jacobian[:, :outer])
@@ -156,7 +165,7 @@ class Chain:
             text.function(f"{name}_curvature", [*given, element.multipliers], [hessian]),
         ]
         patterns = text.pattern(jacobian), *(text.pattern(each, by_rows=True) for each in (slopes[2], hessian))
-        text.constant("element", name, outer, inner, element.local.numel(), rows, sides, *functions, *patterns)
+        text.constant("element", name, outer, inner, element.local.numel(), rows, *counts, *functions, *patterns)
         self.needs.at_least(
             local=element.local.numel(),
             jacobian=jacobian.nnz(),
@@ -172,4 +181,4 @@ class Chain:
         """Those that its solver works in."""
         sides = self.side_count
         exact = arrays("double", values=values, store=self.store, multiplier=sides, room=sides)
-        return exact + arrays("float", excess=sides)
+        return exact + arrays("float", excess=sides, rough=self.rough_store)

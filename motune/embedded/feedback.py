@@ -63,6 +63,8 @@ class CompiledFeedback(Feedback):
 
     def decide(self, preview: Mapping[str, np.ndarray], stuck: Mapping[int, float]) -> Decision:
         state, controller = self._state, self.controller
+        if not self.sample and controller.solvers.sqp.exact:
+            self._start_as_usual(preview, stuck)
         state.stuck[:] = [stuck.get(j, math.nan) for j in range(len(state.u))]
         for row, name in enumerate(self.experiment.scenario.preview):
             state.foresee(row, preview[name])
@@ -79,6 +81,15 @@ class CompiledFeedback(Feedback):
         if controller.whole.end.terminal_size and not math.isnan(ratio := self._library.host_decrease_ratio(state.at)):
             decision.decrease_ratio = ratio
         return decision
+
+    def _start_as_usual(self, preview: Mapping[str, np.ndarray], stuck: Mapping[int, float]) -> None:
+        """A cost that is no sum of squares often has several optima, and the run should be in the same one."""
+        usual: Any = Feedback(self.experiment, self.assembly.phase, self.acting)
+        usual.setpoints, usual.parameters = self.setpoints, self.parameters
+        usual.observe(self._state.y)
+        usual.decide(preview, stuck)
+        if usual.controller.warm:
+            self._library.host_start_from(self._state.at, address(usual.controller.warm.variables))
 
     def advance(self, applied: np.ndarray) -> None:
         self.acting, self.sample = applied, self.sample + 1

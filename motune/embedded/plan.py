@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import casadi as ca
 import numpy as np
 
 from motune.embedded.chain import Chain
@@ -13,8 +14,21 @@ from motune.loop.controllers.base import VIOLATION_PRICE
 from motune.loop.controllers.converged import Converged, RealTimeIteration
 from motune.loop.controllers.predictive import Concession
 from motune.model.model import column
+from motune.ocp.transcription import Transcription
 from motune.pareto.problem import COST_SIZE
-from motune.solvers.program import Instance, Layout
+from motune.solvers.program import Block, Element, Instance, Layout, Program, stack
+
+
+def _without_terminal_cost(whole: Transcription) -> Program:
+    """C adds it in loops. Written out, it would be most of a large plant's code."""
+    (stages, end), size = whole.program.blocks, whole.end.terminal_size
+    element, kept = end.element, end.index.shape[1] - size - size**2
+    other = (
+        ca.substitute(element.other, element.local[kept:, 0], ca.SX.zeros(size + size**2)) if size else element.other
+    )
+    outer, data, none = element.variables, element.local[element.outer_size : kept, 0], stack([])
+    plain = Element(outer, none, data, none, element.rows, other, element.squares)
+    return Program(whole.size, whole.program.data_size, [stages, Block(plain, end.index[:, :kept])])
 
 
 class Plan:
@@ -28,7 +42,7 @@ class Plan:
         for conceded in controller.concessions(instance, ()):
             levels.append(instance.copy())
             self.concessions.append(conceded)
-        self._levels, self.chain = levels, Chain("LEVELS", whole.program, levels, text, needs)
+        self._levels, self.chain = levels, Chain("LEVELS", _without_terminal_cost(whole), levels, text, needs)
         self.positions, self.size = self._laid_out(varying)
         sqp = controller.solvers.sqp
         self.chain.write(self.positions, exact=sqp.exact, quadratic=sqp.quadratic, commonest=True)

@@ -71,7 +71,7 @@ class Source:
             inner += write_terminal(controller.solvers.guesses.riccati, belief.known, plan.chain, plan.positions)
             self._parts, inner = [*self._parts, "terminal"], inner + arrays("double", regulated_for=situation)
         inner += arrays("double", work=needs.pop("work")) + scalars("mpc_scratch", "scratch")
-        scratch = arrays("double", **needs) + scalars("int", "linearizations", "factorizations")
+        scratch = arrays("double", **needs) + scalars("double", "damping") + scalars("int", "factorizations")
         self._structures = {"mpc_scratch": scratch, **aimed, "mpc_inner": inner}
         self._largest = max(plan.size, *needs.values())
 

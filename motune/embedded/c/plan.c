@@ -6,7 +6,7 @@
 static solver planner(mpc_state *m, int level)
 {
     mpc_inner *in = &m->inner;
-    return (solver){LEVELS + level, in->weights, in->values, in->store, in->multiplier, in->room, in->excess,
+    return (solver){LEVELS + level, in->weights, in->values, in->store, in->multiplier, in->room, in->excess, in->rough,
                     &in->scratch, in->any_stuck ? in->stuck : NULL, STATES};
 }
 
@@ -75,6 +75,15 @@ static int is_defined(mpc_state *m, const solver *z)
     return isfinite(found.cost);
 }
 
+/* The cost may have a pole where everything is held. */
+static void make_feasible(solver z)
+{
+    static const double none[MPC_WEIGHTS + 2] = {0};
+    z.weights = none;
+    converge(&z, 0, 1);
+}
+
+/* A limit that could not be met at the last sample either gets no second start. */
 static int solve_level(mpc_state *m, int level)
 {
     mpc_inner *in = &m->inner;
@@ -90,10 +99,12 @@ static int solve_level(mpc_state *m, int level)
         restore(in), hold_reserves(m, level);
     }
     if (in->started) status = converge(&z, warm && !REAL_TIME, 1);
-    if (status != MPC_SOLVED && !(status == MPC_INFEASIBLE && z.program->quadratic)) {
+    for (int start = 0; start < 2 && status != MPC_SOLVED; start++) {
+        if (status == MPC_INFEASIBLE && (z.program->quadratic || start || level < m->level || in->next > 1)) break;
         hold(m), hold_reserves(m, level);
-        const int second = converge(&z, 0, 1);
-        status = second == MPC_NOT_SOLVED ? status : second;
+        if (start) make_feasible(z);
+        const int again = converge(&z, 0, 1);
+        status = again == MPC_NOT_SOLVED ? status : again;
     }
     return status == MPC_SOLVED && !is_defined(m, &z) ? MPC_NOT_SOLVED : status;
 }

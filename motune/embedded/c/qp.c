@@ -24,17 +24,11 @@ typedef struct {
 INLINE double price_of(const side *b) { return b->row < 0 ? 1e11 : 1e8; }
 INLINE double stiffness_of(const side *b) { return b->row < 0 ? 1e10 : 1e8; }
 
-/* What a step without its leading 1 adds to a row, or to an entry of e. */
-INLINE double along(view v, int row, const double *step)
-{
-    return row < 0 ? step[-row] : dot(v.width - 1, v.rows + row * v.width + 1, step + 1);
-}
-
 /* How far the side is from its bound after the node's step. */
 INLINE double gap_of(const side *b, const solver *z, const node *at, view v)
 {
     const double now = b->local < 0 ? 0 : b->sign * z->values[z->program->index[at->index + b->local]] + INSIDE;
-    return (b->bound - now) - b->sign * ((b->row < 0 ? 0 : v.rows[b->row * v.width]) + along(v, b->row, v.step));
+    return (b->bound - now) - b->sign * ((b->row < 0 ? 0 : entry(v, b->row, 0)) + along(v, b->row, v.step));
 }
 
 /* The multiplier steps by weight * (the side's change - offset). Returns the weight. */
@@ -50,11 +44,11 @@ INLINE double newton_terms(const side *b, const solver *z, int j, double barrier
 /* From the cost to go after the node to that before it. Returns 0 if it is not convex in the node's own variables. */
 INLINE int backward(const shape *s, const solver *z, const node *at, double barrier)
 {
-    const view v = viewed(s, z->store + at->store);
+    const view v = viewed(s, z, at);
     const int m = v.width, after = 1 + s->passed;
     double *cost = z->scratch->model, *to_go = z->scratch->to_go, *dynamics = z->scratch->lift, *row = z->scratch->change;
     EACH(i, m) EACH(j, i + 1) cost[i * m + j] = cost[j * m + i] = v.model[triangle(i) + j];
-    for (int i = 1 + s->carried; i < m; i++) cost[i * m + i] += PROXIMITY;
+    for (int i = 1 + s->carried; i < m; i++) cost[i * m + i] += PROXIMITY + z->scratch->damping;
     for (int i = 1; i < m; i++) cost[i * m] = dot(m, cost + i * m, v.step);
 
     EACH(j, s->element->sides) {
@@ -67,16 +61,16 @@ INLINE int backward(const shape *s, const solver *z, const node *at, double barr
             cost[-b->row * m] += pull, cost[-b->row * (m + 1)] += weight;
             continue;
         }
-        EACH(i, m) row[i] = weight * v.rows[b->row * m + i];
+        EACH(i, m) row[i] = weight * entry(v, b->row, i);
         row[0] = pull;
-        for (int i = 1; i < m; i++) add(m, v.rows[b->row * m + i], row, cost + i * m);
+        for (int i = 1; i < m; i++) add(m, entry(v, b->row, i), row, cost + i * m);
     }
 
     EACH(i, s->passed) {
         double *passing = dynamics + i * m;
-        if (s->next[i] >= 0) copy(m, v.rows + s->next[i] * m, passing);
+        if (s->next[i] >= 0) copy(m, exact_row(v, s->next[i]), passing);
         else EACH(j, m) passing[j] = j == -s->next[i];
-        passing[0] = dot(m, passing, v.step) - viewed(at[1].shape, z->store + at[1].store).step[1 + i];
+        passing[0] = dot(m, passing, v.step) - viewed(at[1].shape, z, at + 1).step[1 + i];
     }
     EACH(i, s->passed) {
         clear(m, row);
@@ -146,7 +140,7 @@ INLINE void follow_path(const side *b, const solver *z, int j, double gap, doubl
 /* The node's part of the Newton step. `costate` brings the carried values that it should lead to. */
 INLINE void forward(const shape *s, const solver *z, const node *at, qp_round *r)
 {
-    const view v = viewed(s, z->store + at->store);
+    const view v = viewed(s, z, at);
     double *change = z->scratch->change, *passed = z->scratch->costate;
     change[0] = 1;
     EACH(i, s->carried) change[1 + i] = passed[i] - v.step[1 + i];
@@ -161,7 +155,7 @@ INLINE void forward(const shape *s, const solver *z, const node *at, qp_round *r
         if (r->barrier != 0) r->largest = larger(r->largest, fabs(change[j]));
         change[j] = whole;
     }
-    EACH(i, s->passed) passed[i] = s->next[i] < 0 ? change[-s->next[i]] : dot(v.width, v.rows + s->next[i] * v.width, change);
+    EACH(i, s->passed) passed[i] = s->next[i] < 0 ? change[-s->next[i]] : dot(v.width, exact_row(v, s->next[i]), change);
     if (r->barrier == 0) EACH(j, s->element->sides) {
         const side *b = s->sides + j;
         if (binds(z, s, b)) correct_guess(b, z, at->side + j, gap_of(b, z, at, v), r);
@@ -185,7 +179,7 @@ static void substitute(const solver *z, qp_round *r)
 
 INLINE void begin_node(const shape *s, const solver *z, const node *at, double barrier)
 {
-    const view v = viewed(s, z->store + at->store);
+    const view v = viewed(s, z, at);
     EACH(i, v.width) v.step[i] = i == 0;
     EACH(j, s->element->sides) {
         const side *b = s->sides + j;
@@ -215,25 +209,25 @@ static int active_set(const solver *z)
         qp_round r = {.primal = 1, .apply = 1};
         if (!factorize(z, 0)) return 0;
         substitute(z, &r);
-        if (!r.changes && r.largest < 1e-8) return 1;
+        if (!r.changes && r.largest < (z->program->count > 1 || number == MPC_ACTIVE_SET_ROUNDS - 1 ? 1e-8 : 1e-11)) return 1;
     }
     return 0;
 }
 
-static int interior_point(const solver *z)
+/* A low `barrier` to start with is quick where the sides can be met. It stalls where they cannot. */
+static int interior_point(const solver *z, double barrier, int patience)
 {
-    double barrier = 1;
     begin(z, barrier);
-    for (int number = 0, settled = 0; number < MPC_INTERIOR_POINT_ROUNDS; number++) {
+    for (int number = 0, settled = 0; patience && number < MPC_INTERIOR_POINT_ROUNDS; number++) {
         qp_round r = {.barrier = barrier, .primal = 1, .dual = 1};
         if (!factorize(z, barrier)) return 0;
         substitute(z, &r);
         r.apply = 1;
         substitute(z, &r);
         const double length = smaller(r.primal, r.dual), mean = r.sides ? r.products / r.sides : 0;
-        if (mean < 1e3 * LAST_BARRIER && !r.changes) {
-            if ((mean < 10 * LAST_BARRIER && length > 0.9 && r.largest < 1e-6) || ++settled > 8) return 1;
-        }
+        if (mean < 10 * LAST_BARRIER && !r.changes && length > 0.9 && r.largest < 1e-6) return 1;
+        if (mean < 1e3 * LAST_BARRIER && (settled += 1 + !r.changes) > 16) return 1; /* as near as rounding allows */
+        patience -= r.primal < 0.05;
         barrier = larger(mean * clipped((1 - length) * (1 - length), 0.02, 0.5), LAST_BARRIER);
     }
     return 0;

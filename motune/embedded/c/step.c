@@ -31,7 +31,7 @@ static int observe(mpc_state *m, const double *y)
     int status = first || !DELAYED ? accept_applied(m) : 0, read[MPC_MEASUREMENTS];
     EACH(k, first ? DEPTH : 1) remember(m);
     copy(MPC_ESTIMATES + MPC_INPUTS + KNOWN, present(m), in->before);
-    in->sample++, in->scratch.linearizations = in->scratch.factorizations = 0;
+    in->sample++, in->scratch.factorizations = 0;
     status |= accept_applied(m) | accept_settings(m);
     EACH(i, MPC_MEASUREMENTS) if (!(read[i] = fabs(y[i]) < LARGEST_READING[i])) status |= MPC_BAD_READING;
     tell(m);

@@ -8,20 +8,19 @@ enum { AT_TRACKED = STATES + MPC_INPUTS, AT_MISSES = AT_TRACKED + TRACKED + OUTP
 static int misses_any(const mpc_target *t) { return !t->found || dot(OUTPUTS, t->report + AT_MISSES, t->report + AT_MISSES) > 0; }
 
 /* From these variables. A set point is given up before a soft constraint: `eased` gives those up too. */
-static int solve_target(mpc_state *m, const double *start, int eased, mpc_target *found)
+static int solve_target(mpc_state *m, const double *start, const double *multipliers, int eased, mpc_target *found)
 {
     mpc_aim *a = &m->inner.aim;
-    const solver z = {TARGETS + eased, TARGET_WEIGHTS, a->values, a->store, a->multiplier, a->room, a->excess,
+    const solver z = {TARGETS + eased, TARGET_WEIGHTS, a->values, a->store, a->multiplier, a->room, a->excess, a->rough,
                       &m->inner.scratch, m->inner.any_stuck ? m->inner.stuck : NULL, TARGET_INPUTS_AT};
     copy(TARGET_VARIABLES, start, a->values);
     EACH(j, MPC_INPUTS) {
         double *input = a->values + TARGET_INPUTS_AT + j;
         *input = unless_stuck(m, j, RESERVE_LEVEL[j] ? RESERVE_VALUE[j] : *input * INPUT_SCALE[j]) / INPUT_SCALE[j];
     }
-    const int warm = a->warm && start == a->last.variables && !eased;
-    found->found = converge(&z, warm, 2) == MPC_SOLVED;
-    a->warm = found->found && !eased;
-    if (!found->found) return 0;
+    if (multipliers) copy(z.program->sides, multipliers, a->multiplier);
+    if (!(found->found = converge(&z, multipliers != NULL, 10) == MPC_SOLVED)) return 0;
+    copy(z.program->sides, a->multiplier, found->multipliers);
     copy(TARGET_VARIABLES + TARGET_DATA, a->values, found->variables), target_report(a->values, found->report);
     return 1;
 }
@@ -60,7 +59,7 @@ static void follow_branch(mpc_state *m, mpc_target *found)
     copy(TARGET_DATA, data, wanted), *found = a->last;
     for (int left = STEPS - 1; left >= 0 && found->found; left--) {
         EACH(i, TARGET_DATA) data[i] = wanted[i] + (a->last.variables[TARGET_VARIABLES + i] - wanted[i]) * left / STEPS;
-        solve_target(m, found->variables, 0, found);
+        solve_target(m, found->variables, found->multipliers, 0, found);
     }
     copy(TARGET_DATA, wanted, data);
 }
@@ -94,12 +93,12 @@ static void search_branches(mpc_state *m, mpc_target *best)
     for (int number = 0; number <= (a->searches ? 0 : SCATTERED) && misses_any(best); number++) {
         if (number) copy(TARGET_VARIABLES, TARGET_STARTS + number * TARGET_VARIABLES, a->start);
         else reach_setpoints(m, a->start);
-        EACH(eased, TARGET_LEVELS) if (solve_target(m, a->start, eased, other)) break;
+        EACH(eased, TARGET_LEVELS) if (solve_target(m, a->start, NULL, eased, other)) break;
         keep_nearer(best, other);
     }
     a->searched_at[1] = a->searched_at[0], a->searched_at[0] = m->inner.sample;
     EACH(i, OUTPUTS) a->searched[OUTPUTS + i] = a->searched[i], a->searched[i] = best->found ? best->report[AT_MISSES + i] : 0;
-    a->searches += a->searches < 2, a->warm = 0, best->sure = 1;
+    a->searches += a->searches < 2, best->sure = 1;
 }
 
 /* For the start (0) or the end (1) of the horizon. It is kept while nothing changes. */
@@ -123,7 +122,8 @@ static int find_target(mpc_state *m, int end)
     else if (!same) {
         t->sure = 0;
         EACH(eased, TARGET_LEVELS)
-            if ((a->last.found && solve_target(m, a->last.variables, eased, t)) || solve_target(m, TARGET_STARTS, eased, t)) break;
+            if ((a->last.found && solve_target(m, a->last.variables, a->last.multipliers, eased, t))
+                || solve_target(m, TARGET_STARTS, NULL, eased, t)) break;
     }
     if (!t->sure && misses_any(t) && is_news(m, t)) search_branches(m, t);
     if (t->found) a->last = *t;
@@ -149,5 +149,5 @@ static double aimed_at(const mpc_state *m, int interval, int tracked)
 static void forget_targets(mpc_state *m)
 {
     mpc_aim *a = &m->inner.aim;
-    a->ends[0].found = a->ends[1].found = a->last.found = a->searches = a->warm = 0;
+    a->ends[0].found = a->ends[1].found = a->last.found = a->searches = 0;
 }

@@ -41,7 +41,7 @@ static int set_terminal_cost(mpc_state *m, const solver *z)
     }
     if (same) return 1;
 
-    const view v = viewed(&REGULATED, work);
+    const view v = laid_over(&REGULATED, work, in->regulated_rough);
     in->regulated = 0, copy(N, at, centre), copy(SITUATION, in->aim.asked + SITUATION, in->regulated_for);
     if (!gather_at(m, z, at)) return 0;
     REGULATED.element->slopes(w->local, z->weights, w->jacobian, w->gradient, w->hessian);
@@ -51,7 +51,7 @@ static int set_terminal_cost(mpc_state *m, const solver *z)
     EACH(i, BOTH) EACH(j, i + 1) cost[i * BOTH + j] = cost[j * BOTH + i] = v.model[triangle(1 + i) + 1 + j] / size + 1e-12 * (i == j);
     EACH(i, N) EACH(j, BOTH) {
         const int next = REGULATED.next[i];
-        system[i * BOTH + j] = next < 0 ? 1 + j == -next : v.rows[next * v.width + 1 + j];
+        system[i * BOTH + j] = next < 0 ? 1 + j == -next : entry(v, next, 1 + j);
     }
     EACH(j, MPC_INPUTS) if (RESERVE_LEVEL[j] || !isnan(in->stuck[j])) {
         EACH(i, N) system[i * BOTH + N + j] = 0;

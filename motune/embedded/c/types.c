@@ -30,6 +30,7 @@ typedef struct {
  * then come its constraints. The Jacobian's columns are the inner variables, the rows' values, and the outer. */
 typedef struct {
     int outer, inner, locals, rows, sides;
+    int rough; /* its first rows, which no later node reads: to save memory, their slopes are kept as floats */
     void (*values)(const double *local, const double *weights, double *rows, double *cost);
     void (*slopes)(const double *local, const double *weights, double *jacobian, double *gradient, double *hessian);
     void (*curvature)(const double *local, const double *weights, const double *multipliers, double *hessian);
@@ -55,7 +56,7 @@ typedef struct {
 
 typedef struct {
     const shape *shape;
-    int index, store, side; /* where its part of each array begins */
+    int index, store, rough, side; /* where its part of each array begins */
 } node;
 
 typedef struct {
