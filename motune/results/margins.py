@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from motune.results.stored import Frozen
@@ -62,11 +62,16 @@ def margin_lines(found: Iterable[tuple[str, Margins | None]]) -> list[str]:
             figures.setdefault(name, {})[scenario] = each
     least = {name: narrowest(each.values()) for name, each in figures.items()}
     lines = [
-        f"Margins of {name} in {', '.join(figures[name])}: gain factor {each.gain_text}, extra delay {each.delay_text}."
+        f"Margins of {name} in {_places(figures[name])}: gain factor {each.gain_text}, "
+        + ("any extra delay." if each.delay is None else f"extra delay {each.delay_text}.")
         for name, each in sorted(least.items(), key=lambda item: item[1].gain[1] or float("inf"))
     ]
     absent = [
-        (bool(name), f"No margins{name and f' of {name}'} in {', '.join(where)}: {why.rstrip('.')}.")
+        (bool(name), f"No margins{name and f' of {name}'} in {_places(where)}: {why.rstrip('.')}.")
         for (name, why), where in reasons.items()
     ]
     return [text for one, text in absent if not one] + lines + [text for one, text in absent if one]
+
+
+def _places(scenarios: Collection[str]) -> str:
+    return ", ".join(scenarios) if len(scenarios) <= 4 else f"{len(scenarios)} scenarios"

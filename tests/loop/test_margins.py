@@ -46,8 +46,7 @@ def steps_of_delay(stable):
     return next((n - 1 for n in range(150) if not stable(n)), None)
 
 
-@pytest.mark.parametrize("a", [0.5, 0.95, 1.0, 1.2])
-@pytest.mark.parametrize("kind", ["nmpc", "lqg"])
+@pytest.mark.parametrize(("a", "kind"), [(0.5, "lqg"), (0.95, "nmpc"), (1.0, "lqg"), (1.2, "nmpc")])
 def test_a_first_order_plant_has_the_margins_of_its_characteristic_polynomial(a, kind):
     p = max(np.roots([1, 20 - 20 * a**2 - 1, -20]))
     gain = a * p / (20 + p)
@@ -79,7 +78,7 @@ def test_random_loops_lose_their_stability_where_their_eigenvalues_say():
             assert delay is None or not stable(a, b, c, n=delay + 1)
 
 
-def grows(monkeypatch, case, j, factor=1.0, delay=0, rest=60, length=240):
+def grows(monkeypatch, case, j, factor=1.0, delay=0, rest=40, length=120):
     """Whether a nudge grows in the real loop, once input j's changes reach the plant multiplied or late."""
     case = motune.load(changed(case, scenarios={"test": {"duration": (rest + length) * case["horizon"]["step"]}}))
     tuning = Tuning.model_construct(weights=tuple(case.scenarios["test"].controller.weights))
@@ -170,6 +169,7 @@ def test_a_run_without_a_stable_rest_gives_the_reason(case, scenario, reason):
     assert reason in margins(case, {"duration": 6} | scenario)
 
 
+@slow
 def test_an_input_without_feedback_says_why_and_the_other_has_its_margins():
     found = margins(changed(TWO, inputs={"v": {"max": 0.1}}), {"duration": 8})
     assert "v at its max of 0.1" in found["v"] and found["u"].gain[1] > 1

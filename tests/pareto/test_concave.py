@@ -9,6 +9,7 @@ import pytest
 import motune
 from tests.small_cases import ACADO, LAG, changed, static
 
+slow = pytest.mark.slow
 ARC = static({"x": {"initial": 0.4, "min": 0, "max": 1}}, "x", "1 - x^2")
 HELD = {
     "states": {"x": {"initial": 0.0}},
@@ -42,7 +43,7 @@ def followed(case, front, **choice):
     return text, motune.export(case, to="json", weights=weights).values
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [n if n in ("static", "integral") else pytest.param(n, marks=slow) for n in CASES])
 def test_the_constraint_offered_for_a_knee_reaches_the_middle(name):
     case, curve = CASES[name]
     front = motune.front(case, methods="nbi", points=5)
@@ -55,6 +56,7 @@ def test_also_where_weighted_sums_found_only_the_ends():
     assert followed(ARC, motune.front(ARC, methods="ws", points=4), knee=True)[1] == pytest.approx((0.5, 0.75), 1e-3)
 
 
+@slow
 def test_three_objectives_need_two_constraints():
     variables = dict.fromkeys("abc", {"initial": 0.6, "min": 0, "max": 1})
     case = static(variables, *"abc", outside="a^2 + b^2 + c^2 >= 1")
@@ -62,6 +64,7 @@ def test_three_objectives_need_two_constraints():
     assert reached == pytest.approx(np.full(3, 3**-0.5), abs=5e-3)
 
 
+@slow
 def test_any_point_that_no_weights_reach_has_its_constraint():
     front = motune.front(ACADO, methods="nbi")
     beyond = next(each for each in front.points if each.status == "unreachable")

@@ -70,11 +70,12 @@ def validate(
     if proof := result.exported:
         given = [word for each in weights or () for word in ("--weights", each)]
         following = None if proof.same else study.command("export", *given, "--to", proof.target)
-        answer = proof_answer(result, study.screen)
+        answer = [*answer[:-1], *proof_answer(result, study.screen)]
     terminal.finish(result, following, failed=result.failed, answer=answer)
 
 
 def _answer(result: Any, sound: list[Any], screen: Screen) -> list[str]:
+    """The margins of a single candidate, and then one line of verdict."""
     from motune.results.margins import margin_lines
 
     if result.meeting_requirements is not None:
