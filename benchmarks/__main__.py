@@ -7,7 +7,7 @@ import os
 import platform
 from importlib import import_module
 
-NAMES = ("steps", "front", "growth", "sizes", "dead_time", "study", "search_start", "tune", "solvers")
+NAMES = ("steps", "front", "growth", "sizes", "dead_time", "study", "search_start", "tune", "solvers", "fit")
 
 
 def main() -> None:

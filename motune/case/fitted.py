@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,11 +29,12 @@ def declared(case: Case, table: Mapping[str, Any]) -> dict[str, list[str]]:
     return {key: [each.name for each in scope.entries("", {key: value})] for key, value in table.items()}
 
 
-def can_be_drawn(case: Case, name: str) -> bool:
-    """Not if the case reads it only once, as in a bound."""
+def drawable(case: Case, names: Sequence[str]) -> list[str]:
+    """Those that a scenario may draw: not one that the case reads only once, as in a bound."""
     with suppress(InputError):
-        return bool(case.varied({"scenarios": {_NAME: {"plant": {name: {"std": 1.0}}}}}))
-    return False
+        case.varied({"scenarios": {_NAME: {"plant": {name: {"std": 1.0} for name in names}}}})
+        return list(names)
+    return [name for name in names if len(names) > 1 and drawable(case, [name])]
 
 
 def fitted_text(
@@ -48,20 +49,22 @@ def fitted_text(
     _complete(document, case.document.content)
     _set_parameters(case, document.setdefault("parameters", {}), values)
     name, scenario = _scenario(case, values, draws, correlations)
-    if name in case.file.scenarios and (draws := scenario["plant"]):
-        del document["scenarios"][name]
+    added: dict[str, Any] = {}
+    if draws or name in case.file.scenarios:
+        added = ({} if case.file.scenarios else {"nominal": {}}) | {name: scenario}
+        if isinstance(document.get("scenarios"), tomlkit.items.InlineTable):  # which no later table may extend
+            added = case.document.content["scenarios"] | added
+            del document["scenarios"]
+        elif name in case.file.scenarios:
+            del document["scenarios"][name]
     text = tomlkit.dumps(document).rstrip() + "\n"
     notes = dict.fromkeys([_WHY, *Counter(comments(case.document.text)) - Counter(comments(text))])
-    added: dict[str, Any] = ({} if case.file.scenarios else {"nominal": {}}) | {name: scenario} if draws else {}
-    if isinstance(document.get("scenarios"), tomlkit.items.InlineTable):  # which no later table may extend
-        document["scenarios"].update(added)
-        text, added = tomlkit.dumps(document), {}
     for key, table in added.items():
         text += "\n".join(["", f"[scenarios.{key}]", *(notes if key == name else ()), *_lines(table), ""])
     document = tomlkit.parse(text)
     if folder:
         _move_references(document, case, folder)
-    return tomlkit.dumps(document), name if draws else None
+    return tomlkit.dumps(document), name if added else None
 
 
 def _complete(document: MutableMapping[str, Any], content: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from motune.case.case import Case
 from motune.case.fit_findings import about_errors, about_parameters, remarks
-from motune.case.fitted import can_be_drawn, fitted_text
+from motune.case.fitted import drawable, fitted_text
 from motune.case.heading import heading
 from motune.case.logs import Columns, unused
 from motune.case.tuned import settled
@@ -80,7 +80,9 @@ class Fitting:
         tested = estimate.tested([log for _, log in self.tests]) if self.tests else None
         for own, followed in ((self.logs, estimate.followed), (self.tests, tested)):
             mended = followed.mended if followed else ()
-            self.notices += [f"{own[i][0]}: {note}." for each in mended for i, note in each.notes.items()]
+            for each in mended:
+                (i, note), *others = each.notes.items()
+                self.notices.append(f"{own[i][0]}: {note}" + f"; likewise in {len(others)} more" * bool(others) + ".")
         found, fitted = estimate.uncertainty, self.fitted
         values = {name: float(f"{value:.10g}") for name, value in zip(fitted, estimate.values, strict=True)}
         draws, correlations = self._distribution(estimate)
@@ -126,18 +128,24 @@ class Fitting:
         found, draws = estimate.uncertainty, dict[str, dict[str, Any]]()
         sizes, drawn = np.sqrt(np.diag(found.covariance)), [self.fitted[i] for i in found.drawn]
         close = found.covariance / np.outer(sizes, sizes) if drawn else found.covariance
+        looped = self.model.states and self.case.problem.horizon
+        allowed = drawable(self.case, self.fitted) if looped else []
         # Rounding must not swamp the combination that the logs determine best.
         digits = int(np.clip(4 - np.log10(max(np.linalg.eigvalsh(close).min(initial=1), 1e-12)), 4, 15))
         for i, name, size in zip(found.drawn, drawn, sizes, strict=True):
-            if not (self.model.states and self.case.problem.horizon and size > 0):
+            if not (looped and size > 0):
                 continue
-            if not can_be_drawn(self.case, name):
+            if name not in allowed:
                 self.notices.append(f"The scenario holds {name} at its value, since the case reads it only once.")
                 continue
             draws[name] = {"std": float(f"{size:.{digits}g}")} | ({"log": True} if found.by_ratio[i] else {})
             ends = {"min": estimate.lower[i], "max": estimate.upper[i]}
             draws[name] |= {k: float(e) for k, e in ends.items() if np.isfinite(e) and (e or not found.by_ratio[i])}
-        if draws and (held := [name for name in self.fitted if name not in drawn]):
+        for i in found.idle:  # the logs leave all of its bounds open
+            span = [float(estimate.lower[i]), float(estimate.upper[i])]
+            if np.isfinite(span).all() and self.fitted[i] in allowed:
+                draws[self.fitted[i]] = {"range": span}
+        if draws and (held := [name for name in self.fitted if name not in (*drawn, *draws)]):
             self.notices.append(f"The scenario does not draw {', '.join(held)}.")
         own = [(k, name) for k, name in enumerate(drawn) if name in draws or not draws]
         rows = {a: {b: round(float(close[i, j]), digits) for j, b in own if j > i} for i, a in own}

@@ -95,8 +95,9 @@ class Columns:
             for each in model.inputs
             if each.name in acting and each.name not in table.columns
         ]
-        mistakes += [missing(name) for name in self.signals if name not in read]
-        if not read and not self.signals:
+        wanted = self.signals or [name for name in empty if name in self.outputs and not read]
+        mistakes += [missing(name) for name in wanted if name not in read]
+        if not read and not wanted:
             listed = ", ".join(self.outputs[:12]) + ", ..." * (len(self.outputs) > 12)
             message = f"no column holds a signal of the model ({listed}). Rename one, or give --columns NAME=COLUMN"
             mistakes.append(Mistake("", message, table.header_line, table.file))

@@ -13,9 +13,10 @@ from typer import Argument, Option
 import motune
 from motune.cli import terminal
 from motune.cli.options import Opened, on_a_case
+from motune.cli.screen import Screen
 from motune.cli.terminal import number
 
-_MOST_SIGNALS = 8
+_MOST_SIGNALS, _MOST_PARAMETERS = 6, 14
 _PAIRS = "NAME=COLUMN,..."
 
 
@@ -71,35 +72,54 @@ def fit(
         starts=starts,
     )
     terminal.say(result.title)
-    _show_errors(result)
+    _show_errors(result, study.screen)
     terminal.say()
-    rows = []
-    for name, each in result.parameters.items():
-        digits = min(max(math.ceil(math.log10(abs(each.value) / each.std)) + 2, 3), 8) if each.value and each.std else 5
-        interval = " to ".join(number(end, digits) for end in result.intervals[name] or ()) or "-"
-        cells = number(result.guesses[name]), number(each.value, digits), number(each.std, 2), interval
-        rows.append([name, *cells, result.remarks.get(name, "")])
-    terminal.table(["parameter", "guess", "fitted", "standard\nerror", "95 % interval", ""], rows, left=(0, 5))
-    case = str(result.files[1])
+    _show_parameters(result, study.screen)
+    case, known = str(result.files[1]), [f"{n} = {_value(e.value, e)}" for n, e in result.parameters.items() if e.std]
+    answer = [f"Fitted: {', '.join(known[:6])}{', ...' * (len(known) > 6)}."] * bool(known)
+    if undetermined := [name for name, each in result.parameters.items() if not each.std]:
+        answer.append(f"Not determined by the data: {', '.join(undetermined)}.")
     if result.scenario:
-        following = study.command("tune", "--seeds", "10", case=case)
+        answer.append(f"In fitted.toml, the scenario '{result.scenario}' draws the plant from this uncertainty.")
+        folder = ["--out", str(study.shared["out"])] * ("--out" not in study.command("tune").split())
+        following = study.command("tune", "--seeds", "10", *folder, case=case)
     else:
         following = study.command("check", case=case)
-    terminal.finish(result, following, failed=result.failed)
+    terminal.finish(result, following, failed=result.failed, answer=[" ".join(answer)])
 
 
-def _show_errors(result: Any) -> None:
+def _value(value: float, fitted: Any) -> str:
+    """To the second digit of the standard error."""
+    digits = math.ceil(math.log10(abs(fitted.value) / fitted.std)) + 2 if fitted.value and fitted.std else 5
+    return number(value, min(max(digits, 3), 8))
+
+
+def _show_parameters(result: Any, screen: Screen) -> None:
+    rows = []
+    for name, each in list(result.parameters.items())[: None if screen.full else _MOST_PARAMETERS]:
+        interval = " to ".join(_value(end, each) for end in result.intervals[name] or ()) or "-"
+        cells = number(result.guesses[name]), _value(each.value, each), number(each.std, 2), interval
+        rows.append([name, *cells, result.remarks.get(name, "")])
+    terminal.table(["parameter", "guess", "fitted", "std error", "95 % interval", ""], rows, left=(0, 5))
+    terminal.say_all(screen.left_out(len(rows), len(result.parameters), "parameters"))
+
+
+def _show_errors(result: Any, screen: Screen) -> None:
     names = list(result.rmse | result.test_rmse)
     rows = [
         [
             f"{name} [{unit}]" if (unit := result.signal_units[name]) else name,
             *(number(part.get(name), 3) for part in (result.rmse, result.test_rmse) if part),
         ]
-        for name in names[:_MOST_SIGNALS]
+        for name in names[: None if screen.full else _MOST_SIGNALS]
     ]
-    terminal.table(["signal", "rms error", *["in the test"] * bool(result.test_rmse)], rows)
-    if len(names) > _MOST_SIGNALS:
-        terminal.say(f"and {len(names) - _MOST_SIGNALS} more in fit.json")
+    header = [
+        "signal",
+        "rms error" + ", a row ahead" * result.one_step_ahead,
+        *["in the test"] * bool(result.test_rmse),
+    ]
+    terminal.table(header, rows)
+    terminal.say_all(screen.left_out(len(rows), len(names), "signals"))
 
 
 def _pairs(option: str, texts: list[str] | None, example: str) -> dict[str, str]:

@@ -93,10 +93,10 @@ def _solved(
         units = np.where(ratio, at(point).values[free], sizes)
         return np.vstack([weights[:, None] * misfit.slopes(at(point))[:, free] * units, np.diag(pull)])
 
-    options: dict[str, Any] = {"ftol": 1e-3, "max_nfev": 30} if rough else {"ftol": 1e-8, "max_nfev": 150}
+    options: dict[str, Any] = {"ftol": 1e-3, "max_nfev": 30} if rough else {"ftol": 1e-7, "max_nfev": 150}
     bounds = np.min(ends, axis=0), np.max(ends, axis=0)
     try:
-        found = least_squares(residuals, origin, jacobian, bounds, xtol=1e-10, gtol=None, **options)
+        found = least_squares(residuals, origin, jacobian, bounds, xtol=1e-10, gtol=1e-13, **options)
     except _Strained as stop:
         finer = stable(misfit, stop.args[0])
         return (

@@ -16,7 +16,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded, orth, solve_banded
 from motune.identification.physical.misfit import Misfit, Trial
 
 _LAGS = 10
-_SHARES = 1 / (1 + np.exp(-np.arange(-4.5, 9.1, 0.75)))  # of the variance that drifts
+_SHARES = 1 / (1 + np.exp(-np.arange(-4.5, 9.1, 1.125)))  # of the variance that drifts
 _WINDOW = 31  # readings over which the size of white misses is taken as constant
 
 

@@ -22,7 +22,7 @@ from motune.progress import Progress
 
 _TAME, _HOPELESS = np.log([1e2, 1e10])  # factors by which a model magnifies an error of its state over a log
 _SCANNED = 50  # values of a dead time
-_STARTS, _DECENT = 8, 0.35  # the most by default; and the share of a signal's spread below which two in vain are enough
+_STARTS = 8  # random ones at most, unless the user asks for more
 _SCREENED = 8  # random points for each one that is followed down
 
 
@@ -67,12 +67,10 @@ class Search:
         back = replace(trial, values=np.where(idle, self.unknowns.guess, trial.values)) if idle.any() else trial
         return back if self.misfit.cost(back) <= self.misfit.cost(trial) else trial
 
-    def _explains_most(self) -> bool:
-        return (
-            self.leader.converged
-            and not self.leader.gains
-            and bool((self.misfit.errors(self.leader) < _DECENT * self.misfit.spread).all())
-        )
+    def _explains(self, share: float) -> bool:
+        """Whether the leader runs free and converged, with misses below this share of each signal's spread."""
+        errors = self.misfit.errors(self.leader) / self.misfit.spread
+        return self.leader.converged and not self.leader.gains and errors.max() < share
 
     def polished(self, trial: Trial) -> Trial:
         for _ in range(2 if trial.gains else 0):
@@ -100,31 +98,43 @@ class Search:
             return costs[0] < costs[1] + 3 * bool(leader.gains and not trial.gains) - 0.5
         return costs[0] < costs[1] - 0.5
 
+    def _ties(self, trial: Trial) -> bool:
+        """To within what a rough descent leaves."""
+        costs = [self.misfit.cost(each) for each in (trial, self.leader)]
+        if trial.gains or self.leader.gains:
+            return not self._beats(self.leader, trial) and not self._beats(trial, self.leader)
+        return abs(costs[0] - costs[1]) < 0.5 + 1e-3 * self.misfit.counts.sum()
+
     def _candidates(self, starts: int | None) -> Iterator[Trial]:
         misfit, unknowns = self.misfit, self.unknowns
         # Halfway down is not yet comparable, and a coarse mesh can hide a good fit.
         if (misfit.errors(self.leader) < misfit.spread).all():
-            yield descended(misfit, stable(misfit, descended(misfit, self.leader)))
-            yield descended(misfit, refined(misfit, self.leader), rough=True)
+            self.leader = descended(misfit, self.leader)
+            if self._settles_it(self.leader) and not starts:
+                return
+            if (finer := refined(misfit, self.leader)) is not self.leader:
+                yield descended(misfit, finer, rough=True)
         yield from self._retimed()
-        before = self.leader
-        yield from self._followed(self.first)
+        before, alike = self.leader, 0  # how many other ways have led to a fit as good as the leader
+        for trial in self._followed(self.first):
+            alike += self._ties(trial)
+            yield trial
         if not unknowns.count:
             return
         if self.leader is not before:
             yield from self._retimed()
-        random, before, alike, in_vain = np.random.default_rng(0), self.leader, 0, 0
+        random, before, in_vain = np.random.default_rng(0), self.leader, 0
         for number in range(_STARTS if starts is None else starts):
             points, earlier = [self._scattered(random, 1 + number) for _ in range(_SCREENED)], self.leader
-            guided = bool(earlier.gains) or misfit.cost(earlier) == np.inf or (number % 2 and not self._explains_most())
+            guided = bool(earlier.gains) or misfit.cost(earlier) == np.inf or (number % 2 and not self._explains(0.5))
             screened = [self.guide.guided(e, 0.01, 0.03 * misfit.spread).trial for e in points] if guided else points
             point = stable(misfit, points[int(np.argmin([misfit.cost(each) for each in screened]))])
             for trial in self._followed(point) if guided else [descended(misfit, point, rough=True)]:
-                alike += not self._beats(self.leader, trial) and not self._beats(trial, self.leader)
+                alike += self._ties(trial)
                 yield trial
-            in_vain = in_vain + 1 if self.leader is earlier else 0
-            fair = (misfit.errors(self.leader) < 0.5 * misfit.spread).all()
-            if starts is None and ((alike >= 3 and fair) or (in_vain >= 2 and self._explains_most())):
+            alike, in_vain = (alike, in_vain + 1) if self.leader is earlier else (0, 0)
+            agreed = alike >= 2 and (misfit.errors(self.leader) < 0.5 * misfit.spread).all()
+            if starts is None and (agreed or (in_vain >= 2 and self._explains(0.35))):
                 break
         if self.leader is not before:
             yield from self._retimed()
