@@ -23,8 +23,9 @@ from motune.fronts.points import as_point, signs
 from motune.fronts.scenarios import Draw, described, draws_of, simplifications
 from motune.model.memory import inaccuracies
 from motune.ocp.ensemble import MEMBER, member_signals
-from motune.ocp.failures import explained, infeasible, roughness
+from motune.ocp.failures import explained, infeasible
 from motune.ocp.problem import Problem
+from motune.ocp.roughness import roughness
 from motune.ocp.tradeoff import unmet_constraints
 from motune.pareto import indicators
 from motune.pareto.anchors import Anchors, NoAnchorError

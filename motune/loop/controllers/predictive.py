@@ -14,6 +14,7 @@ from motune.loop.controllers.obstacles import obstacles
 from motune.loop.settings import ControllerSettings
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.riccati import Regulator
+from motune.ocp.roughness import roughness
 from motune.ocp.target import Target
 from motune.solvers.program import Instance, Iterate, Outcome
 
@@ -138,6 +139,7 @@ class Predictive(Controller):
                 str(outcome.failure)
                 + (given and f", even with {given} given up or used")
                 + (self._obstacles and f": {self._obstacles}")
+                + ("" if self._obstacles else (rough := roughness(self.whole.problem)) and f". {rough[:-1]}")
             )
         self.report(decision, conceded)
         return outcome
