@@ -60,8 +60,8 @@ def test_command_lines(page, chosen, tmp_path):
         )
         assert (done.returncode, done.stderr) == (0, ""), line
         for row in re.findall(
-            r"^(ennc-\d+) +(\S+)",
-            "".join(blocks(page, "") if "tutorial" in page and words[0] == "front" else []),
+            r"^(tune-\d+) +(\S+)",
+            "".join(blocks(page, "") if "tutorial" in page and words[0] == "tune" else []),
             re.MULTILINE,
         ):
             assert re.search(" +".join(row), done.stdout)
