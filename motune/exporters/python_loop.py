@@ -23,7 +23,8 @@ def feedback_values(design: Experiment, target: str) -> dict[str, Any]:
     """What `feedback.py.j2` and `runtime.py.j2` read as `whole`."""
     assembly, problem = Assembly(design, design.phases()[0]), design.controlled
     nominal = problem.model.parameter_values()
-    tool = "" if target == "casadi" else target.replace("-", "_")  # that makes the plans
+    plans = target != "casadi" and problem.model.inputs  # an estimator alone leaves the tool nothing to do
+    tool = target.replace("-", "_") if plans else ""
     return {
         "measurements": list(assembly.belief.design.sensors),
         "inputs": names(problem.model.inputs),

@@ -92,3 +92,10 @@ def test_the_tool_makes_every_plan_and_its_failure_is_told(tool, monkeypatch):
 def test_a_kind_that_the_tool_cannot_play_is_refused_by_name(tool, kind):
     with pytest.raises(motune.InputError, match=f"controller.kind: .*'{kind}'.*--to casadi"):
         motune.export(changed(_TANKS, controller={"kind": kind}), to=tool, weights=WEIGHTS)
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_an_estimator_alone_leaves_the_tool_nothing_to_plan(tool):
+    control = module_of(motune.export("batch_reactor", to=tool, scenario="ekf")).make_feedback()
+    assert len(control([4.0])) == 0
+    assert control.estimate["PA"] + control.estimate["PB"] == pytest.approx(4.0, abs=0.01)
