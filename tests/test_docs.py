@@ -39,6 +39,14 @@ def test_cases_of_the_reference(text):
     assert {each.status for each in motune.front(tomllib.loads(text), methods="ennc", points=3).points} == {"verified"}
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("text", blocks("docs/models.md", "toml"), ids=["table", "transfer"])
+def test_cases_of_the_models_page(text):
+    front = motune.front(case := tomllib.loads(text), methods="ennc", points=3)
+    assert {each.status for each in front.points} == {"verified"}
+    assert not any(each.failed_steps for each in motune.validate(case, weights=front.points[1].weights).runs)
+
+
 def test_fragments_of_the_closed_loop_page():
     reactor = tomllib.loads(shipped_cases()["van_de_vusse"].read_text(encoding="utf-8"))
     case = changed(reactor, **tomllib.loads("\n".join(blocks("docs/closed-loop.md", "toml"))))
@@ -46,7 +54,9 @@ def test_fragments_of_the_closed_loop_page():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("page", "chosen"), [("docs/tutorial.md", slice(None)), ("README.md", slice(1, None))])
+@pytest.mark.parametrize(
+    ("page", "chosen"), [("docs/tutorial.md", slice(None)), ("docs/fit.md", slice(1)), ("README.md", slice(1, None))]
+)
 def test_command_lines(page, chosen, tmp_path):
     for text in blocks(page, "toml"):
         (tmp_path / "crane.toml").write_text(text, encoding="utf-8")
