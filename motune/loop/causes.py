@@ -56,7 +56,7 @@ class Causes:
         sharper = f"raise the weight on {(self._weighing('track', output) or ['its error'])[0]}"
         if approaching:
             yield f"It is still on its way: {sharper}, or lengthen the scenario's duration"
-        yield from self._mismatch()
+        yield from self._mismatch(absorbed=self._absorbs_constant_errors(output))
         if output in self.seen.motion.references and self.seen.changing:
             moving = [output, *self.scenario.measured]
             signals = {**self.scenario.plant, **self.scenario.setpoints}
@@ -66,6 +66,8 @@ class Causes:
         tracks_inputs = set(self.problem.tracked) & set(names(self.problem.model.inputs))
         if tracks_inputs and not self.phase.controller.needs_target:
             yield "The inputs' set points may not fit it: set controller.target = true"
+        if self._absorbs_constant_errors(output) and self._wrong_parameters():
+            yield f"The estimated disturbance has not caught up: raise its std, {sharper}, or lengthen the duration"
         yield f"Other terms of the cost outweigh its error: {sharper}"
 
     def _weighing(self, term: str, signal: str | None = None) -> list[str]:
@@ -126,8 +128,13 @@ class Causes:
         settings += ['estimator.kind = "ekf"'] * (self.phase.estimator.kind in ("none", "dmc"))
         return f"set {' and '.join(settings)}"
 
-    def _mismatch(self) -> Iterator[str]:
-        if estimate := self._estimate():
+    def _absorbs_constant_errors(self, output: str) -> bool:
+        estimator, measured = self.phase.estimator, self.scenario.measurements
+        disturbances = len(estimator.output_disturbances) + len(estimator.input_disturbances)
+        return output in measured and disturbances >= len(measured) and not self.seen.changing
+
+    def _mismatch(self, *, absorbed: bool = False) -> Iterator[str]:
+        if not absorbed and (estimate := self._estimate()):
             yield (
                 f"The model has another {' and '.join(self._wrong_parameters())} than the plant: {estimate}, "
                 "or estimate one disturbance for each measured output"

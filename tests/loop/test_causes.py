@@ -90,3 +90,11 @@ def test_the_offered_setting_settles_the_loop(case, scenario, words, remedy):
     for setting in [remedy] if remedy else offered(finding.replace(" and estimator", ", set estimator")):
         case = changed(case, **setting)
     assert run(case)[0].verdict == "settled"
+
+
+def test_a_disturbance_that_is_estimated_already_is_not_offered():
+    estimator = {"output_disturbances": {"x": 1e-4}, "process_std": 1e-2}
+    scenarios = {"test": {"duration": 15, "plant": {"d": 0.5}}}
+    case = changed(LAG, measurements={"x": {"noise": 1e-3}}, estimator=estimator, scenarios=scenarios)
+    assert "raise its std" in run(case)[0].findings[0]
+    assert run(changed(case, estimator={"output_disturbances": {"x": 0.1}}))[0].verdict == "settled"

@@ -44,7 +44,8 @@ def check(study: Opened) -> None:
     terminal.say_all([f"--full shows {len(result.findings) - len(shown)} more."] * (len(shown) < len(result.findings)))
     warnings = sum(each.level == "warning" for each in result.findings)
     answer = f"The case has {warnings} warning(s)." if warnings else "The checks found nothing wrong."
-    terminal.finish(result, study.command("front" if result.objectives else "validate"), answer=[answer])
+    verb = "tune" if len(result.objectives) > 1 and study.case.file.scenarios else "front"
+    terminal.finish(result, study.command(verb if result.objectives else "validate"), answer=[answer])
 
 
 def schema() -> None:
