@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 
 import pytest
 
@@ -12,3 +13,5 @@ from tests.exporters import acados_stand_in
 def _acados(monkeypatch):
     if "ACADOS_SOURCE_DIR" not in os.environ:
         monkeypatch.setitem(sys.modules, "acados_template", acados_stand_in)
+    else:  # it warns of its own deprecated fields, and of every CasADi newer than itself
+        warnings.filterwarnings("ignore", module="acados_template")

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 
+import casadi as ca
 import numpy as np
 import pytest
 
@@ -138,3 +139,26 @@ def test_a_long_sum_still_compiles():
     content["updates"]["a"] = "0.8 * d + 0.3 * b"
     point = module_of(motune.export(content, to="casadi", weights=WEIGHTS)).equations([1.0, 0.0], [], [0.0])
     assert point.dynamics[0] == pytest.approx(0.8 * sum(1 / (i + 1000) for i in range(1, 3001)))
+
+
+def test_acados_gets_a_convex_cost_though_a_tracked_signal_curves():
+    """Its QP solver stops at an indefinite Hessian, as it did on Tennessee Eastman."""
+    content = changed(
+        PLANTS["discrete"],
+        definitions={"y": "a^2"},
+        setpoints={"y": 9},
+        objectives={"error": {"track": "y"}, "effort": {"moves": "v"}},
+    )
+    module = module_of(motune.export(content, to="acados", weights=WEIGHTS))
+    stage, numbers = module.make_stage(), module.numbers_of(module.NOMINAL, module.FIRST_PLAN)
+    exact = ca.hessian(stage.cost, ca.vertcat(stage.u, stage.x))[0]
+    both = ca.Function("both", [stage.x, stage.u, stage.p], [stage.hessian, exact])
+
+    def at(a):
+        u = numbers.u[0].copy()
+        u[[each.name for each in stage.controls].index("a")] = a / module.STATES[0].scale
+        return [each.full() for each in both(numbers.x[0], u, numbers.p[0])]
+
+    given, curved = (np.linalg.eigvalsh(each).min() for each in at(1.0))
+    assert curved < -1e-3 and given > -1e-9
+    assert np.allclose(*at(3.0))  # at the set point there is nothing to leave out
