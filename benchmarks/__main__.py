@@ -7,7 +7,19 @@ import os
 import platform
 from importlib import import_module
 
-NAMES = ("steps", "front", "growth", "sizes", "dead_time", "study", "search_start", "tune", "solvers", "fit")
+NAMES = (
+    "steps",
+    "front",
+    "growth",
+    "sizes",
+    "dead_time",
+    "study",
+    "search_start",
+    "tune",
+    "solvers",
+    "fit",
+    "fit_coverage",
+)
 
 
 def main() -> None:
