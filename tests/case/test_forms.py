@@ -97,11 +97,14 @@ def test_steady_start_and_set_points():
 
 def test_the_published_schema_is_current_and_takes_every_shipped_case():
     published = json.loads((Path(__file__).parents[2] / "docs" / "case.schema.json").read_text(encoding="utf-8"))
-    assert published["properties"].keys() == motune.schema()["properties"].keys()
+    current = motune.schema()
+    assert published["properties"].keys() == current["properties"].keys()
     assert {k: v.get("properties", {}).keys() for k, v in published["$defs"].items()} == {
-        k: v.get("properties", {}).keys() for k, v in motune.schema()["$defs"].items()
+        k: v.get("properties", {}).keys() for k, v in current["$defs"].items()
     }
+    kind = jsonschema.validators.validator_for(published)
+    kind.check_schema(published)
     for path in shipped_cases().values():
-        jsonschema.validate(tomllib.loads(path.read_text(encoding="utf-8")), published)
+        kind(published).validate(tomllib.loads(path.read_text(encoding="utf-8")))
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(changed(LAG, states={"x": {"intial": 1}}), published)
+        kind(published).validate(changed(LAG, states={"x": {"intial": 1}}))

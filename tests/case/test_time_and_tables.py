@@ -44,6 +44,7 @@ def test_a_table_from_a_file_may_fall_and_may_serve_a_parameter(tmp_path):
     assert numeric_value(motune.load(tmp_path / "case.toml").problem.model.parameters["k"], {"d": 1}) == 1.75
 
 
+@pytest.mark.slow
 def test_an_optimum_on_a_kink_is_found_and_is_true_of_the_exact_table():
     case = changed(LAG, tables={"f": VALVE}, derivatives={"x": "f(u) - x"}, setpoints={"x": 2.05})
     case["objectives"]["moves"] = {"integral": "u^2"}

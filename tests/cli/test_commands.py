@@ -172,6 +172,7 @@ def test_new_copies_a_case_with_its_files(command):
     assert motune.load("mine/reactor.toml").problem == motune.load("polymer_reactor").problem
 
 
+@pytest.mark.slow
 def test_from_plant_data_to_a_validated_tuning(command):
     for seed, name in enumerate(("log.csv", "test.csv")):
         command("excite", "case.toml", name, "--samples", "120", "--seed", str(seed), case=LAG)

@@ -119,6 +119,7 @@ def test_a_wrong_argument_is_explained(store, arguments, words):
         store.make_feedback()(**{"readings": [0]} | arguments)
 
 
+@pytest.mark.slow
 def test_a_scenario_with_another_controller_has_its_own_export(tmp_path):
     case = changed(
         CASE, estimator={"kind": "ekf", "window": None}, scenarios={"linear": {"controller": {"kind": "lqg"}}}

@@ -51,6 +51,7 @@ def test_a_linear_plant_is_recovered_with_its_dead_time(delay):
     assert (model.inputs[0].rest, law.rest) == pytest.approx((u.mean(), 50 + 1.5 * u.mean()))
 
 
+@pytest.mark.slow
 def test_arx_is_kept_on_a_noisy_linear_plant():
     u = levels(400)
     result = fit({"u": u}, {"y": lfilter([0, 0, 0.3], [1, -0.8], u) + noise(400, 0.03)}, step=1, starts=2)
@@ -76,6 +77,7 @@ def test_one_noisy_step_gives_the_gain_and_no_network():
     assert "two levels" in result.notices[0]
 
 
+@pytest.mark.slow
 def test_a_network_beats_arx_on_a_curved_plant_and_repeats_with_its_seed():
     u, fresh = levels(300), levels(300, seed=1)
     data = {"u": u}, {"y": valve_and_pipe(u, 5) + noise(300, 0.005)}

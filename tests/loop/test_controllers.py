@@ -52,6 +52,7 @@ def test_a_horizon_that_is_too_short_is_warned_of():
     assert "horizon is too short" in result.notices[0]
 
 
+@pytest.mark.slow
 def test_rti_stays_within_two_percent_of_nmpc_on_the_reactor():
     runs = motune.validate(
         "van_de_vusse", weights=[0.959, 0.041], scenarios="feed", controllers=["nmpc", "rti"], jobs=1
@@ -131,6 +132,7 @@ def test_a_soft_constraint_is_fought_for_but_never_fails_a_step(changes):
 
 
 @pytest.mark.parametrize("kind", ["nmpc", "rti", "linear", "npl"])
+@pytest.mark.slow
 def test_the_supervisor_uses_reserves_then_releases_by_priority_and_restores(kind):
     spare = {"initial": 0, "min": -0.4, "max": 0.4}
     case = changed(

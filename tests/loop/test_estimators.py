@@ -129,6 +129,7 @@ def test_an_undetectable_model_is_refused_with_the_cause(changes, words):
         run(changed(LAG, **changes), {"duration": 1})
 
 
+@pytest.mark.slow
 def test_zero_offset_on_the_reactor_under_mismatch():
     reactor = tomllib.loads(shipped_cases()["van_de_vusse"].read_text(encoding="utf-8"))
     # The plant's steady state at F = 25 and Qk = -3000, well inside the bounds.

@@ -116,6 +116,7 @@ def test_draws_are_seeded_and_every_candidate_meets_the_same():
     assert (spread.mean, spread.std, spread.worst) == pytest.approx((np.mean(iae), np.std(iae, ddof=1), max(iae)))
 
 
+@pytest.mark.slow
 def test_filtered_noise_has_its_stated_spread_and_memory():
     _, columns = run(
         changed(LINEAR, horizon={"intervals": 1}),

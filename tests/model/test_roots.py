@@ -41,6 +41,7 @@ def test_a_level_that_is_pumped_below_zero_is_not_hidden():
     assert result.verdict == "diverged" and "root of a negative number" in result.findings[0]
 
 
+@pytest.mark.slow
 def test_an_optimum_at_an_empty_tank_names_the_root():
     case = changed(
         TANKS,

@@ -33,6 +33,7 @@ def test_the_pairwise_fronts_supply_the_rim_that_the_grid_misses():
         assert np.linalg.norm(rim - corner, axis=1).min() < 1e-3
 
 
+@pytest.mark.slow
 def test_acado_example():
     front = motune.front(ACADO, methods=ALL, points=41)
     assert np.array(front.anchors) == pytest.approx(np.array([[0, 5.022218], [5, 0.304360]]), abs=1e-5)

@@ -48,6 +48,7 @@ def test_the_tie_break_avoids_a_needlessly_poor_anchor():
     assert front.point(0).status == "verified"
 
 
+@pytest.mark.slow
 def test_a_steady_state_becomes_the_set_point():
     steady = motune.steady("van_de_vusse", points=41)
     cb, cc = values(steady.points[::-1]).T

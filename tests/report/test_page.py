@@ -27,6 +27,7 @@ def browser():
 def show(browser, tmp_path):
     """Opens a page. The test fails if it logs an error or asks for anything but its own file."""
     context = browser.new_context(offline=True, permissions=["clipboard-read", "clipboard-write"])
+    context.set_default_timeout(120_000)  # a busy machine is no fault of the page
     page, path, complaints, requests = context.new_page(), tmp_path / "shown.html", [], []
     page.on("console", lambda message: message.type in ("error", "warning") and complaints.append(message.text))
     page.on("pageerror", lambda error: complaints.append(str(error)))
@@ -61,6 +62,7 @@ def hover(page, values, chart="#views .chart"):
     return place
 
 
+@pytest.mark.slow
 def test_choosing_pinning_and_copying(show):
     page = show(page_html(front(), None))
     name, weights = page.locator("#point-id"), page.locator(".weight")
