@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from motune.case.case import Case
 from motune.errors import InputError, Mistake, SolveError
+from motune.model.scaling import idle_inputs
 from motune.ocp.problem import Problem
 from motune.ocp.target import nearest_steady_state, resting_state
 from motune.results.front import Tuning
@@ -27,9 +28,15 @@ def with_tuning(case: Case, tuning: Tuning) -> Tuned:
 
 
 def problem_of(case: Case, tuning: Tuning) -> Problem:
-    problem = at_operating_point(case.problem, tuning.operating_point).with_scales(tuning.scales)
+    stated = at_operating_point(case.problem, tuning.operating_point)
+    problem = stated.with_scales(tuning.scales)
     if not problem.horizon:
         return problem
+    if any(each.name in tuning.scales for each in problem.model.inputs):
+        # An input that the open loop leaves idle was scaled to the solver's noise. A scenario may need all of it.
+        duration = problem.step * problem.horizon.intervals
+        idle = idle_inputs(problem.scaled().model, problem.setpoints, problem.step, duration)
+        problem = stated.with_scales({name: each for name, each in tuning.scales.items() if name not in idle})
     return problem.with_elements(problem.horizon.elements or tuning.elements or 1).with_variables_fixed(
         tuning.variables
     )

@@ -131,6 +131,14 @@ class _Drive:
         return float((sizes[usable] / effects[usable]).min()) if usable.any() else 0.0
 
 
+def idle_inputs(model: Model, setpoints: Mapping[str, float], step: float, duration: float) -> set[str]:
+    """The inputs whose scale is far too small to move anything, in a model that has all its scales."""
+    equations, variables = Equations(model), list(model.by_name.values())
+    drive, sizes = _Drive(equations, equations.start(), step, duration), column(variables, "scale")
+    inputs = enumerate(model.inputs, len(model.states) + len(model.algebraics))
+    return {each.name for j, each in inputs if sizes[j] < 3e-3 * drive.needed(j, sizes, setpoints)}
+
+
 def refitted_scales(model: Model, magnitudes: Mapping[str, float]) -> dict[str, float]:
     """New scales for the variables whose largest size in some solutions is far from their scale."""
     found = {}
