@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import casadi as ca
 import numpy as np
 
@@ -9,7 +11,10 @@ from motune.embedded.chain import Chain, Shape
 from motune.embedded.estimator import riccati_work
 from motune.embedded.memory import Field, Needs, arrays, scalars
 from motune.embedded.text import Text
+from motune.errors import SolveError
 from motune.loop.controllers.aim import Aim
+from motune.loop.controllers.base import Decision, Situation
+from motune.loop.feedback import Feedback
 from motune.model.model import names
 from motune.ocp.pieces import VIOLATION
 from motune.ocp.riccati import Riccati
@@ -18,8 +23,23 @@ from motune.ocp.target import MET, SCATTERED
 from motune.solvers.program import stack
 
 
-def write_target(aim: Aim, situation: int, text: Text, needs: Needs) -> dict[str, list[Field]]:
-    """Returns the structures that it works in."""
+def first_target(aim: Aim, feedback: Feedback) -> Any:
+    """The variables of the target that the built-in controller takes at the case's own start."""
+    belief, mean = aim.belief, feedback.assembly.first_guess()
+    known = [
+        0 if name in belief.model.taps else each
+        for name, each in zip(belief.known, belief.equations.nominal, strict=False)
+    ]
+    rows = np.array([[*known, *mean[belief.state_count :]]]), np.array([list(feedback.setpoints.values())])
+    try:
+        situation = Situation(mean[: belief.state_count], feedback.past, *rows, {})
+        return aim.forked().target(situation, 0, Decision(feedback.acting)).iterate.variables
+    except SolveError:
+        return ()
+
+
+def write_target(aim: Aim, situation: int, first: Any, text: Text, needs: Needs) -> dict[str, list[Field]]:
+    """Returns the structures that it works in. `first` holds variables from which the first search starts."""
     finder, problem = aim.finder, aim.solvers.whole.problem
     steady, levels = finder.steady, [finder.steady.nominal.copy()]
     steady.allow_violation(levels[0], finder.pins)
@@ -55,6 +75,8 @@ def write_target(aim: Aim, situation: int, text: Text, needs: Needs) -> dict[str
     )
     text.define(TARGET_INPUTS_AT=edges[2], TARGET_LEVELS=len(levels), PINNED_ROWS=errors.numel(), SCATTERED=SCATTERED)
     text.tables("double", TARGET_STARTS=starts, TARGET_LOWER=lower, TARGET_UPPER=upper, TARGET_WEIGHTS=finder.weights)
+    text.define(STORED_TARGET=len(first))
+    text.table("double", "FIRST_TARGET", first)
     text.tables(
         "position",
         SETPOINT_OF_OUTPUT=[order.index(name) for name in aim.outputs],

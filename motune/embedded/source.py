@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from motune.embedded.aim import write_target, write_terminal
+from motune.embedded.aim import first_target, write_target, write_terminal
 from motune.embedded.estimator import write_estimator, write_model
 from motune.embedded.memory import Field, Needs, arrays, scalars, size_of_last
 from motune.embedded.plan import Plan
@@ -65,7 +65,7 @@ class Source:
         text.define(SITUATION=situation, STORED_VARIABLES=len(first_plan))
         text.table("float", "FIRST_PLAN", first_plan)
         if controller.aim:
-            aimed = write_target(controller.aim, situation, text, needs)
+            aimed = write_target(controller.aim, situation, first_target(controller.aim, feedback), text, needs)
             self._parts, inner = [*self._parts, "target"], inner + scalars("mpc_aim", "aim")
         if controller.whole.end.terminal_size:
             inner += write_terminal(controller.solvers.guesses.riccati, belief.known, plan.chain, plan.positions)

@@ -101,6 +101,14 @@ static void search_branches(mpc_state *m, mpc_target *best)
     a->searches += a->searches < 2, best->sure = 1;
 }
 
+/* Several steady states may meet the same set points. The stored one is that which the tested controller chose. */
+static int starts_as_stored(const mpc_state *m, const double *asked)
+{
+    int same = STORED_TARGET && m->inner.sample == 0;
+    EACH(i, MPC_SETPOINTS) same &= asked[i] == FIRST_GIVEN[i];
+    return same;
+}
+
 /* For the start (0) or the end (1) of the horizon. It is kept while nothing changes. */
 static int find_target(mpc_state *m, int end)
 {
@@ -123,6 +131,7 @@ static int find_target(mpc_state *m, int end)
         t->sure = 0;
         EACH(eased, TARGET_LEVELS)
             if ((a->last.found && solve_target(m, a->last.variables, a->last.multipliers, eased, t))
+                || (starts_as_stored(m, asked) && solve_target(m, FIRST_TARGET, NULL, eased, t))
                 || solve_target(m, TARGET_STARTS, NULL, eased, t)) break;
     }
     if (!t->sure && misses_any(t) && is_news(m, t)) search_branches(m, t);
