@@ -19,6 +19,8 @@ NAMES = (
     "solvers",
     "fit",
     "fit_coverage",
+    "compiled",
+    "generated_qp",
 )
 
 

@@ -53,7 +53,7 @@ def measure(quick: bool) -> Iterator[dict]:
             }
 
 
-def _ours(experiment: Experiment, kind: str) -> tuple[float, float, np.ndarray]:
+def _ours(experiment: Experiment, kind: str, simulate: Any = simulate) -> tuple[float, float, np.ndarray]:
     scenario = replace(experiment.scenario, controller=experiment.scenario.controller.overridden({"kind": kind}))
     experiment, steps = replace(experiment, scenario=scenario), scenario.steps(experiment.plant)
     simulate(replace(experiment, scenario=replace(scenario, duration=2 * experiment.plant.step)))
