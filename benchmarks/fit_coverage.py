@@ -40,7 +40,7 @@ def measure(quick: bool) -> Iterator[dict]:
         fits = [motune.fit(case, log_of(kind, seed), parameters=list(TRUE)) for seed in range(3 if quick else 100)]
         # A parameter without an interval counts as a miss.
         low, high = np.array([[each.intervals[name] or (np.nan, np.nan) for name in TRUE] for each in fits]).T
-        shares = 100 * np.mean((low.T <= true) & (true <= high.T), axis=0)
+        shares = 100 * np.mean((true >= low.T) & (true <= high.T), axis=0)
         scores = [[(e.value - TRUE[n]) / (e.std or np.nan) for n, e in each.parameters.items()] for each in fits]
         yield {
             "logs": kind,
