@@ -158,6 +158,8 @@ def _acados(reactor: Reactor, kind: str, method: str) -> Any:
     options.nlp_solver_type, options.nlp_solver_max_iter = ("SQP_RTI" if kind == "rti" else "SQP"), 50
     options.qp_solver, options.qp_solver_cond_N, options.qp_solver_iter_max = "PARTIAL_CONDENSING_HPIPM", 10, 100
     options.tol = 1e-4
+    if kind == "nmpc":
+        options.qp_tol = 1e-7  # with looser QPs, many steps never converge
     if method == "Radau":
         options.integrator_type, options.collocation_type, options.sim_method_num_stages = "IRK", "GAUSS_RADAU_IIA", 3
         options.cost_discretization = "INTEGRATOR"
