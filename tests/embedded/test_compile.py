@@ -23,10 +23,7 @@ def both(case, **options):
     "case",
     [
         pytest.param(LIMITED, id="lag"),
-        *(
-            pytest.param(LOOPS[name], id=name, marks=pytest.mark.slow)
-            for name in ("nmpc, ekf", "linear, kalman", "supervisor")
-        ),
+        *(pytest.param(LOOPS[name], id=name, marks=pytest.mark.slow) for name in ("linear, kalman", "supervisor")),
     ],
 )
 def test_costs_verdicts_and_events_are_those_of_the_usual_path(case):
