@@ -26,6 +26,7 @@ class Numerics:
     def __init__(self, stated: Problem, draws: Sequence[Draw] = ()) -> None:
         self._stated, self._draws, self._rescalings = stated, draws, 0
         self.scales: dict[str, float] = {}
+        self._zeros: set[str] = set()
         self.elements = (stated.horizon.elements or 1) if stated.horizon else None
 
     @property
@@ -36,9 +37,13 @@ class Numerics:
     def rescale(self, tradeoff: Tradeoff, solutions: Sequence[Solution]) -> bool:
         signals, stated = [tradeoff.read(each) for each in solutions], self._stated.model.by_name
         shaping = {name for each in self._stated.model.memories.values() for name in each.shape}  # rightly small
-        open_names = [name for name, each in stated.items() if each.scale is None and name not in shaping]
+        open_names = [name for name, each in stated.items() if each.scale is None and name not in shaping | self._zeros]
         magnitudes = {name: float(np.nan_to_num(np.abs([each[name] for each in signals])).max()) for name in open_names}
         found = refitted_scales(tradeoff.formulation.model, magnitudes)
+        if zeros := self._residues(magnitudes, found):
+            self._zeros |= zeros
+            self.scales = {name: each for name, each in self.scales.items() if name not in zeros}
+            return True
         # An objective's first estimate is made at the start, which need not be where its terms are read.
         sizes = np.min([tradeoff.formulation.cost_sizes_near(each.point.variables) for each in solutions], axis=0)
         off = np.abs(np.log10(sizes / tradeoff.sizes)) > 4
@@ -48,6 +53,13 @@ class Numerics:
         found = found if self._rescalings < _RESCALINGS else {}
         self.scales, self._rescalings = self.scales | found, self._rescalings + bool(found)
         return bool(found)
+
+    def _residues(self, magnitudes: dict[str, float], found: dict[str, float]) -> set[str]:
+        """Variables that rest at zero on a bound. The solver stops just short of it, however often they are scaled
+        down, and a scenario would then move them by many billion times their scale."""
+        last = self._rescalings >= _RESCALINGS - 1
+        shares = {name: each / self.scales[name] for name, each in magnitudes.items() if name in self.scales}
+        return {name for name, share in shares.items() if share <= 1e-7 or (last and name in found and share < 1)}
 
     def refine(self, error: Discrepancy, tolerance: float = TOLERANCE) -> bool:
         if (
