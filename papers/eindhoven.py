@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
-from papers.lab import Lab, Loop, at_end_of_sample, at_start, best_steady_state, response, slopes, starting_at, variant
+from papers.lab import Lab, Loop, Tables, at_start, best_steady_state, response, slopes, starting_at, variant
 from papers.pictures import overlay
 from papers.tables import Reference, Row, Study
 
@@ -27,6 +29,21 @@ _APPENDIX = np.array(
         [12.760, 0, 56.07, -4.4358e-2, 0.24772, 0, 0, 6.1277e-3, 0],
     ]
 )
+
+
+def _as_referenced(changes: Tables | None = None) -> Tables:
+    """The cracker with Tri1 taken at the end of each sample, with that sample's inputs, as the references take it."""
+    case = variant(CRACKER, changes)
+    riser = ("Tri1", "H", "T0", "Z", "X")
+    written = case["definitions"] | {"Tri1": case["definitions"]["Tri1"]["expression"]}
+
+    def present(text: str) -> str:
+        return re.sub(rf"\b({'|'.join(riser)})\b", r"\1_now", text)
+
+    case["derivatives"] = {name: present(text) for name, text in case["derivatives"].items()}
+    case["definitions"] = {present(name): present(text) for name, text in written.items()}
+    case["definitions"] |= {name: re.sub(r"\b(Fs|Foil|Toil)\b", r"delay(\1, 1)", written[name]) for name in riser}
+    return case
 
 
 def model(lab: Lab) -> Study:
@@ -69,7 +86,7 @@ def model(lab: Lab) -> Study:
 
 def against_lqg(lab: Lab) -> Study:
     mpc, lqg = lab.loops(CRACKER, "linear", controllers="linear,lqg")
-    (biased,) = lab.loops(variant(CRACKER, {"estimator.kind": "dmc"}), "base", controllers="linear")
+    (biased,) = lab.loops(_as_referenced({"estimator.kind": "dmc"}), "base", controllers="linear")
     rows = []
     for name, run, overshoot, offset in (("MPC", mpc, "3.3, 7.1", "1.0, 0.5"), ("LQG", lqg, "2.6, 9.0", "almost none")):
         rows += [
@@ -93,7 +110,7 @@ def limits_and_blocks(lab: Lab) -> Study:
         "blocks-2": ((2016, 18733), (10.3, 24.7), (6, 0), "gentler"),
         "blocks-4": ((1911, 18746), (19.8, 42.0), (10, 0), "gentler still"),
     }
-    runs, rows = dict(zip(known, lab.loops(CRACKER, list(known)), strict=True)), []
+    runs, rows = dict(zip(known, lab.loops(_as_referenced(), list(known)), strict=True)), []
     for name, (first, iae, minutes, paper) in known.items():
         run, limit = runs[name], float(name[4:]) if name.startswith("air") else np.inf
         times = _on_target_from(run), (run["Fa"][:-1] > limit - 0.01).sum()
@@ -102,16 +119,18 @@ def limits_and_blocks(lab: Lab) -> Study:
             Row("… first Fa, Fs", (run["Fa"][0], run["Fs"][0]), Reference(first, 0.01)),
             Row("… minutes to be within 0.6 K, and on the air limit", times, Reference(minutes, absolute=2), paper),
         ]
+    (shipped,) = lab.loops(CRACKER, "base")
+    rows += [
+        Row("`base` as shipped: IAE, K min", _iae(shipped), digits=3),
+        Row("… its first Fa, Fs", (shipped["Fa"][0], shipped["Fs"][0])),
+    ]
     shown = {name: runs[name] for name in ("base", "air-1700", "air-1600", "blocks-4")}
     return Study(rows, {"limits": lambda: overlay("Cracker: air limits and blocking", shown, _PANELS, "min")})
 
 
 def preview(lab: Lab) -> Study:
-    runs = lab.loops(CRACKER, ["feed-measured", "feed-preview"])
-    peaks = [
-        max(abs(at_end_of_sample(CRACKER, run, k, "Tri1") - run["setpoint.Tri1"][k]) for k in range(38, 43))
-        for run in runs
-    ]
+    runs = lab.loops(_as_referenced(), ["feed-measured", "feed-preview"])
+    peaks = [np.abs(run.error("Tri1")).max() for run in runs]
     return Study(
         [
             Row("Largest error of Tri1 at a sample's end, K", peaks, Reference((1.48, 1.12), 0.05), digits=3),
@@ -132,7 +151,8 @@ def preview(lab: Lab) -> Study:
 
 
 def supervision(lab: Lab) -> Study:
-    release, blind, reserve = lab.loops(CRACKER, ["release", "failed-sensor", "reserve"])
+    (release,) = lab.loops(_as_referenced(), "release")
+    blind, reserve = lab.loops(CRACKER, ["failed-sensor", "reserve"])
     out = slice(20, 70)
     rows = [
         Row(

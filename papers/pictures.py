@@ -17,7 +17,7 @@ def overlay(
     title: str, runs: Mapping[str, Loop], panels: Mapping[str, str], time: str, per: float = 1, *, tracking: bool = True
 ) -> Figure:
     """A panel for each column in `panels`, under its label. `per` converts the case's time to the unit `time`."""
-    from motune.report.sheet import SET_POINT, Sheet
+    from motune.report.pictures.sheet import SET_POINT, Sheet
 
     from motune.report.look import DISTINCT
 

@@ -164,7 +164,7 @@ def _connect(address: str) -> Any:
         raise InputError(
             Mistake("--scheduler", 'needs Dask. Install motune with its extra: pip install ".[dask]"')
         ) from None
-    for name in ("distributed.client", "distributed.batched"):
+    for name in ("distributed.client", "distributed.batched", "tornado.application"):
         logging.getLogger(name).addFilter(_not_a_lost_connection)
     try:
         client = Client(address, timeout=10, set_as_default=False)

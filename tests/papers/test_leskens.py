@@ -20,7 +20,7 @@ def test_mhe_and_ekf_tie_under_a_wandering_composition(checked):
 
 @pytest.mark.slow
 def test_both_estimators_follow_set_point_steps_alike(checked):
-    found = checked(leskens.steps, "True state: O2 error at its step", "… after the next move")
+    found = checked(leskens.steps)
     assert found["… at the end of that sample"] < 0.17
     for quantity in ("IAE of steam with MHE and EKF, kg", "IAE of O2 with MHE and EKF, vol % s"):
         mhe, ekf = found[quantity]
