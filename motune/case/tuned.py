@@ -37,9 +37,7 @@ def problem_of(case: Case, tuning: Tuning) -> Problem:
         duration = problem.step * problem.horizon.intervals
         idle = idle_inputs(problem.scaled().model, problem.setpoints, problem.step, duration)
         problem = stated.with_scales({name: each for name, each in tuning.scales.items() if name not in idle})
-    return problem.with_elements(problem.timing.elements or tuning.elements or 1).with_variables_fixed(
-        tuning.variables
-    )
+    return problem.with_elements(problem.timing.elements or tuning.elements or 1).with_variables_fixed(tuning.variables)
 
 
 def settled(case: Case) -> Case:

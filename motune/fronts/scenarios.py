@@ -18,7 +18,7 @@ from motune.loop.plant import Plant
 from motune.loop.scenario import Scenario, phases
 from motune.model.expression import Chain, Expression, Name, Number, minus, total
 from motune.model.model import PHASE, names
-from motune.model.timing import by_phase, shares_of_step
+from motune.model.timing import at_start, by_phase, shares_of_step
 from motune.ocp.ensemble import Member
 from motune.ocp.problem import Problem, digest
 from motune.ocp.stages import kick_name
@@ -139,6 +139,8 @@ def _with_signals(plant: Plant) -> tuple[Problem, dict[str, np.ndarray]]:
     }
     moving = [name for name in problem.tracked if name in scenario.setpoints]
     courses |= {f"setpoint.{name}": plant.setpoints[name] for name in moving}
+    late = [name for name in moving if problem.sums_over_nodes and not at_start(model, Name(name))]
+    unseen = {f"setpoint.{name}" for name in late if name not in scenario.preview}  # judged as the plant judges them
     breaks = shares_of_step(time / plant.step for k in samples[:-1] for time in plant.breaks(k))
     exact = len(breaks) < _PIECES
     breaks = breaks if exact else shares_of_step([*model.breaks, *(np.arange(_PIECES) / _PIECES)])
@@ -153,6 +155,8 @@ def _with_signals(plant: Plant) -> tuple[Problem, dict[str, np.ndarray]]:
                 first = last = np.array([np.mean([course.at((k + s) * plant.step) for s in inside]) for k in samples])
             if name.startswith("setpoint."):  # a step at the very end of the run can have no answer
                 first[-1] = course.at(plant.steps * plant.step, before=True)
+            if name in unseen and not number:
+                first = np.array([course.at(k * plant.step, before=True) for k in samples])
             level, slope = f"{name}(level {number})", f"{name}(slope {number})"
             data[level], terms = first, [Name(level)]
             if not model.discrete and (first != last)[:-1].any():

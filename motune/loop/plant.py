@@ -133,8 +133,16 @@ class Plant:
         times = np.array([[each[0]] * (max(map(len, cuts)) - len(each)) + each for each in cuts])
         first = self._free_at(times[:, :-1], False)
         last = first if discrete else self._free_at(times[:, 1:], np.diff(times) > 0)
-        following = self._free_at(times[:, -1], False) if self.model.problem.sums_over_nodes else first[:, 0]
+        following = self._arriving(times[:, -1]) if self.model.problem.sums_over_nodes else first[:, 0]
         return Steps(np.diff(times), first, last, following, np.equal(samples, 0))
+
+    def _arriving(self, times: np.ndarray) -> np.ndarray:
+        """For the states that end a step. A set point's jump at that moment counts only if it was seen ahead."""
+        unseen = [name not in self.scenario.preview for name in self.model.problem.tracked]
+        found = self._free_at(times, False)
+        if any(unseen) and self.scenario.setpoints:
+            found = np.where([False] * len(self.courses) + unseen, self._free_at(times, True), found)
+        return found
 
     def note(self, inputs: np.ndarray) -> None:
         """The inputs of the next samples, for the dead times to deliver."""

@@ -115,3 +115,23 @@ def test_the_audit_passes_an_unstable_plant():
         LAG, derivatives={"x": "4 * x + u"}, inputs={"u": {"min": -20, "max": 20}}, horizon={"intervals": 40}
     )
     assert verified(motune.front(case, points=3))
+
+
+@pytest.mark.parametrize("preview", [False, True])
+def test_a_jump_of_a_set_point_counts_for_the_state_of_that_moment_only_if_it_was_seen_ahead(preview):
+    """Either way a dead-beat controller makes no error that it could have avoided."""
+    case = {
+        "states": {"x": 0.0},
+        "inputs": {"u": 0.0},
+        "updates": {"x": "0.5 * x + u"},
+        "setpoints": {"x": 0},
+        "horizon": {"step": 1, "intervals": 4},
+        "objectives": {"error": {"track": "x"}, "moves": {"moves": "u"}},
+        "scenarios": {"step": {"duration": 8, "setpoints": {"x": {"at": 3, "to": 1}}, "preview": preview}},
+    }
+    result = motune.validate(case, weights=[1, 1e-6], jobs=1)
+    assert np.flatnonzero(result.trajectory(result.runs[0])["x"] > 0.5)[0] == 4 - preview
+    assert result.runs[0].metrics["iae.x"] < 1e-4
+    limit = motune.front(case, scenarios="step", methods="ennc", points=3)
+    assert {each.status for each in limit.points} == {"verified"}
+    assert np.flatnonzero(np.array(limit.points[0].trajectory["x"]) > 0.5)[0] == 4 - preview
