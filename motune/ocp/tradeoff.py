@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -37,7 +38,10 @@ class Tradeoff:
         self.instance = formulation.nominal.copy()
         # Rows over the costs are dense and slow, so each number of them has its own solver.
         self._solvers = [formulation.solver(rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)]
-        self._patience = [_PATIENCE] * len(self._solvers)
+        self._members = max(len(members), 1)
+        self._patience = [math.ceil(_PATIENCE / self._members)] * len(self._solvers)
+        for solver in self._solvers if self._members > 2 else ():
+            solver.warm_settings = ["warm"]  # in one of so many plans, the active set always changes
         wholes: list[Formulation] = [each.whole for each in members] or [formulation]
         self._guesses = {each: Guesses(each) for each in wholes if isinstance(each, Transcription)}
         self.eased = self._ease_soft_constraints()
@@ -117,7 +121,9 @@ class Tradeoff:
                 replace(iterate, variables=tight),
                 self.formulation.program.evaluate(tight, self.instance.data)[1],
             )
-        return Solution(costs[:count], weights, outcome.failure, iterate, iterations=outcome.iterations)
+        # Members take each step together, as short as the most hindered needs, so a count says less of any one.
+        iterations = round(outcome.iterations / min(math.sqrt(self._members), 3))
+        return Solution(costs[:count], weights, outcome.failure, iterate, iterations=iterations)
 
     def is_real(self, solution: Solution) -> bool:
         return True

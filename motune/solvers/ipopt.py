@@ -98,6 +98,7 @@ class Ipopt:
         self._core = core_of(program)
         self._program = self._core.program
         self._solvers: dict[str, Buffered] = {}
+        self.warm_settings = ["near", "warm"]
         self._newton_pays = newton and self._program.state_count <= _NEWTON_STATES
 
     def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
@@ -112,7 +113,7 @@ class Ipopt:
         shortcut = "wide" if suits(self._program, instance) else "newton" if self._newton_pays and warm else None
         if shortcuts and shortcut and (outcome := self._attempt(shortcut, instance, subproblem, start, 0)).converged:
             return replace(outcome, shortcut=1)
-        for setting in ["near", "warm", "cold", "relaxed"] if warm else ["cold", "relaxed"]:
+        for setting in [*self.warm_settings * warm, "cold", "relaxed"]:
             outcome = self._attempt(setting, instance, subproblem, start, iterations)
             iterations = outcome.iterations
             if outcome.converged or (setting == "cold" and outcome.failure in _HOPELESS):
