@@ -17,9 +17,8 @@ def overlay(
     title: str, runs: Mapping[str, Loop], panels: Mapping[str, str], time: str, per: float = 1, *, tracking: bool = True
 ) -> Figure:
     """A panel for each column in `panels`, under its label. `per` converts the case's time to the unit `time`."""
-    from motune.report.pictures.sheet import SET_POINT, Sheet
-
     from motune.report.look import DISTINCT
+    from motune.report.pictures.sheet import SET_POINT, Sheet
 
     sheet, first = Sheet(title, len(panels), size=(2.7, 1.9)), next(iter(runs.values()))
     for axes, (name, label) in zip(sheet.panels, panels.items(), strict=True):

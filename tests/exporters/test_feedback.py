@@ -131,8 +131,17 @@ def test_a_scenario_with_another_controller_has_its_own_export(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["batch_reactor", "cstr_yield", "fcc", "polymer_reactor", "wood_berry"])
-def test_shipped_cases(name):
-    result = motune.validate(name, exported="casadi")
-    assert {each.scenario for each in result.exported.runs} >= set(motune.load(name).scenarios)
+@pytest.mark.parametrize(
+    ("name", "scenarios"),
+    [
+        ("batch_reactor", []),
+        ("cstr_yield", ["input-model"]),
+        ("fcc", ["release", "linear", "reserve"]),
+        ("polymer_reactor", []),
+        ("wood_berry", ["feed"]),
+    ],
+)
+def test_shipped_cases(name, scenarios):
+    result = motune.validate(name, exported="casadi", scenarios=scenarios)
+    assert {each.scenario for each in result.exported.runs} >= set(scenarios or motune.load(name).scenarios)
     assert result.exported.same

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import motune
+from papers.lab import variant
 from tests.exporters.plants import PLANTS, WEIGHTS, changed
 from tests.exporters.running import (
     assert_same_moves,
@@ -50,11 +51,20 @@ def test_the_cost_given_to_acados_is_ours(plant, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("target", "tolerance"), [("casadi", 0.02), ("do-mpc", 0.02), ("gekko", 0.05)])
+@pytest.mark.parametrize(("target", "tolerance"), [("casadi", 0.02), ("do-mpc", 0.02)])
 def test_the_reactors_closed_loop_lands_on_the_picked_point(target, tolerance):
     export = motune.export("van_de_vusse", to=target, weights=(0.959, 0.041))
     landed = closed_loop_integrals("van_de_vusse", module_of(export).make_controller())
     assert landed == pytest.approx([0.2687, 19.01], rel=tolerance)
+
+
+@pytest.mark.slow
+def test_gekko_closes_the_reactors_loop_as_casadi_does():
+    """On a quarter of the horizon, since GEKKO builds its program anew at each sample."""
+    case = variant("van_de_vusse", {"horizon.intervals": 12})
+    exports = (motune.export(case, to=target, weights=(0.959, 0.041)) for target in ("gekko", "casadi"))
+    theirs, ours = (closed_loop_integrals(case, module_of(each).make_controller()) for each in exports)
+    assert theirs == pytest.approx(ours, rel=0.02)
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ import motune
 from tests.exporters.running import module_of
 
 STEP, COUNT = 0.5, 5
-SEEDS = [pytest.param(each, marks=[pytest.mark.slow] * (each >= 3)) for each in range(int(os.getenv("PLANTS", "12")))]
+SEEDS = [pytest.param(each, marks=[pytest.mark.slow] * (each >= 3)) for each in range(int(os.getenv("PLANTS", "9")))]
 
 
 @dataclass

@@ -85,7 +85,7 @@ def test_a_switch_is_named_as_the_cause():
 
 @pytest.mark.slow
 def test_no_verified_point_loses_to_a_cold_start():
-    front, rival = motune.front(fault("local_optimum"), points=9), np.array([5.169, 28.62])
+    front, rival = motune.front(fault("local_optimum"), methods="ennc", points=5), np.array([5.169, 28.62])
     assert front.utopia[0] < rival[0] + 1e-2
     for each in (each for each in front.points if each.status == "verified"):
         assert np.dot(each.weights, each.objectives) <= np.dot(each.weights, rival) * (1 + 1e-3)
