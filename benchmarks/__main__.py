@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import platform
 from importlib import import_module
@@ -33,6 +34,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"unknown benchmark {unknown.pop()}")
+    for package in ("motune", "benchmarks"):  # as an installation does; a child process may not be allowed to
+        compileall.compile_dir(import_module(package).__path__[0], quiet=1)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in arguments.names or NAMES:
         print(f"\n{name}")

@@ -41,7 +41,7 @@ def measure(quick: bool) -> Iterator[dict]:
         "seconds": seconds,
         "plain script": statistics.median(plain),
         "times faster": statistics.median(plain) / seconds,
-        "reach": 3,
+        "reach": 4,
         "points differ by, in ranges": float(np.abs(found - front.normalized(theirs)).max()),
     }
     evolved = minimize(

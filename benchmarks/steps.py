@@ -31,8 +31,8 @@ def measure(quick: bool) -> Iterator[dict]:
     feed = replace(reactor.scenarios["feed"], duration=800 if quick else 4000)
     nominal = replace(plant.scenarios["nominal"], duration=300 if quick else 4000, plant={"psep": Signal()})
     for case, scenario, weights, reaches in (
-        (reactor, feed, (0.959, 0.041), {"nmpc": 5, "rti": 20}),
-        (reactor, feed, (0.5, 0.5), {"nmpc": 5, "rti": 20}),
+        (reactor, feed, (0.959, 0.041), {"nmpc": 10, "rti": 30}),
+        (reactor, feed, (0.5, 0.5), {"nmpc": 10, "rti": 30}),
         (plant, nominal, (0.5, 0.5), {"nmpc": 3}),
     ):
         experiment = Experiment(case.problem, case.problem, scenario, weights)

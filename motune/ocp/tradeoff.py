@@ -38,12 +38,11 @@ class Tradeoff:
         self.instance = formulation.nominal.copy()
         # Rows over the costs are dense and slow, so each number of them has its own solver.
         self._solvers = [formulation.solver(rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)]
-        self._members = max(len(members), 1)
-        self._patience = [math.ceil(_PATIENCE / self._members)] * len(self._solvers)
-        for solver in self._solvers if self._members > 2 else ():
+        self._wholes: list[Formulation] = [each.whole for each in members] or [formulation]
+        self._patience = [math.ceil(_PATIENCE / len(self._wholes))] * len(self._solvers)
+        for solver in self._solvers if len(members) > 2 else ():
             solver.warm_settings = ["warm"]  # in one of so many plans, the active set always changes
-        wholes: list[Formulation] = [each.whole for each in members] or [formulation]
-        self._guesses = {each: Guesses(each) for each in wholes if isinstance(each, Transcription)}
+        self._guesses = {each: Guesses(each) for each in self._wholes if isinstance(each, Transcription)}
         self.eased = self._ease_soft_constraints()
 
     def _ease_soft_constraints(self) -> dict[str, float]:
@@ -121,8 +120,9 @@ class Tradeoff:
                 replace(iterate, variables=tight),
                 self.formulation.program.evaluate(tight, self.instance.data)[1],
             )
-        # Members take each step together, as short as the most hindered needs, so a count says less of any one.
-        iterations = round(outcome.iterations / min(math.sqrt(self._members), 3))
+        # All intervals take a step together, as short as the most hindered needs, so many of them need more steps.
+        intervals = sum(each.intervals for each in self._wholes if isinstance(each, Transcription))
+        iterations = round(outcome.iterations / np.clip(math.sqrt(intervals / 100), 1, 3))
         return Solution(costs[:count], weights, outcome.failure, iterate, iterations=iterations)
 
     def is_real(self, solution: Solution) -> bool:
