@@ -101,8 +101,8 @@ class Ipopt:
         self.warm_settings = ["near", "warm"]
         self._newton_pays = newton and self._program.state_count <= _NEWTON_STATES
 
-    def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate) -> Outcome:
-        return self.solve(instance, Subproblem.minimizing(weights), start)
+    def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate, shortcuts: bool = True) -> Outcome:
+        return self.solve(instance, Subproblem.minimizing(weights), start, shortcuts)
 
     def solve(self, instance: Instance, subproblem: Subproblem, start: Iterate, shortcuts: bool = True) -> Outcome:
         """From the start's multipliers too, if it has them; then from its variables alone."""

@@ -11,6 +11,7 @@ class Converged(Predictive):
 
     converges = True
     _misses = _rest = 0
+    _patience = 2  # how much more often IPOPT's shortcut may fail than help
 
     def plan(self, instance: Instance, warm: Iterate | None, counts: list[str]) -> Outcome:
         sqp = self.solvers.sqp
@@ -39,7 +40,9 @@ class Converged(Predictive):
 
     def _thoroughly(self, instance: Instance, warm: Iterate | None) -> Outcome:
         ipopt, guesses, weights = self.whole.ipopt, self.solvers.guesses, self._weights
-        outcome = ipopt.minimize(instance, weights, warm or self.first or Iterate(guesses(0, instance, weights)))
+        start = warm or self.first or Iterate(guesses(0, instance, weights))
+        outcome = ipopt.minimize(instance, weights, start, self._patience > 0)
+        self._patience += outcome.shortcut
         for number in (0,) if warm else range(self.first is None, 4):
             if outcome.converged or (outcome.infeasible and (warm or self.solvers.sqp.quadratic)):
                 break
