@@ -115,7 +115,10 @@ class Planner:
             values[self._x], values[self._u], p, instance.lower[self._u], instance.upper[self._u], lower, upper
         )
 
-    def minimize(self, instance: Instance, weights: np.ndarray, start: Iterate, **options: bool) -> Outcome:
+    def minimize(
+        self, instance: Instance, weights: np.ndarray, start: Iterate, _: bool = True, **options: bool
+    ) -> Outcome:
+        """In the place of `Ipopt.minimize`, whose shortcuts the tool does not have."""
         u, failure = self._solve(self._numbers(instance, weights, start.variables), **options)
         variables, every = start.variables.copy(), slice(None)
         for stages, columns in (
