@@ -17,3 +17,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def reactor_front():
     return motune.front("van_de_vusse", methods=["ws", "nbi", "ennc", "nnc"])
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda each: not any(part in each.nodeid for part in ("tests/papers/", "tests/test_docs.py")))
