@@ -56,7 +56,8 @@ class Causes:
         sharper = f"raise the weight on {(self._weighing('track', output) or ['its error'])[0]}"
         if approaching:
             yield f"It is still on its way: {sharper}, or lengthen the scenario's duration"
-        yield from self._mismatch(absorbed=self._absorbs_constant_errors(output))
+        absorbed = self._absorbs_constant_errors(output)
+        yield from self._mismatch(absorbed=absorbed)
         if output in self.seen.motion.references and self.seen.changing:
             moving = [output, *self.scenario.measured]
             signals = {**self.scenario.plant, **self.scenario.setpoints}
@@ -66,7 +67,7 @@ class Causes:
         tracks_inputs = set(self.problem.tracked) & set(names(self.problem.model.inputs))
         if tracks_inputs and not self.phase.controller.needs_target:
             yield "The inputs' set points may not fit it: set controller.target = true"
-        if self._absorbs_constant_errors(output) and self._wrong_parameters():
+        if absorbed and self._wrong_parameters():
             yield f"The estimated disturbance has not caught up: raise its std, {sharper}, or lengthen the duration"
         yield f"Other terms of the cost outweigh its error: {sharper}"
 

@@ -38,11 +38,14 @@ class Tradeoff:
         self.instance = formulation.nominal.copy()
         # Rows over the costs are dense and slow, so each number of them has its own solver.
         self._solvers = [formulation.solver(rows, newton=bool(problem.horizon)) for rows in range(len(self.names) + 1)]
-        self._wholes: list[Formulation] = [each.whole for each in members] or [formulation]
-        self._patience = [math.ceil(_PATIENCE / len(self._wholes))] * len(self._solvers)
+        wholes: list[Formulation] = [each.whole for each in members] or [formulation]
+        self._patience = [math.ceil(_PATIENCE / len(wholes))] * len(self._solvers)
         for solver in self._solvers if len(members) > 2 else ():
             solver.warm_settings = ["warm"]  # in one of so many plans, the active set always changes
-        self._guesses = {each: Guesses(each) for each in self._wholes if isinstance(each, Transcription)}
+        horizons = [each for each in wholes if isinstance(each, Transcription)]
+        self._guesses = {each: Guesses(each) for each in horizons}
+        # All intervals take a step together, as short as the most hindered needs, so many of them need more steps.
+        self._allowance = float(np.clip(math.sqrt(sum(each.intervals for each in horizons) / 100), 1, 3))
         self.eased = self._ease_soft_constraints()
 
     def _ease_soft_constraints(self) -> dict[str, float]:
@@ -120,9 +123,7 @@ class Tradeoff:
                 replace(iterate, variables=tight),
                 self.formulation.program.evaluate(tight, self.instance.data)[1],
             )
-        # All intervals take a step together, as short as the most hindered needs, so many of them need more steps.
-        intervals = sum(each.intervals for each in self._wholes if isinstance(each, Transcription))
-        iterations = round(outcome.iterations / np.clip(math.sqrt(intervals / 100), 1, 3))
+        iterations = round(outcome.iterations / self._allowance)
         return Solution(costs[:count], weights, outcome.failure, iterate, iterations=iterations)
 
     def is_real(self, solution: Solution) -> bool:

@@ -133,16 +133,20 @@ class Predictive(Controller):
                 break
         else:
             if self._obstacles is None:
-                self._obstacles = obstacles(self.whole, instance, situation)
+                self._obstacles = self._cause(instance, situation)
             given = ", ".join(each.what for each in conceded)
             raise SolveError(
-                str(outcome.failure)
-                + (given and f", even with {given} given up or used")
-                + (self._obstacles and f": {self._obstacles}")
-                + ("" if self._obstacles else (rough := roughness(self.whole.problem)) and f". {rough[:-1]}")
+                str(outcome.failure) + (given and f", even with {given} given up or used") + self._obstacles
             )
         self.report(decision, conceded)
         return outcome
+
+    def _cause(self, instance: Instance, situation: Situation) -> str:
+        """The end of a failure's message: the limits in the way, else a rough expression, else nothing."""
+        if found := obstacles(self.whole, instance, situation):
+            return f": {found}"
+        rough = roughness(self.whole.problem)
+        return rough and f". {rough.removesuffix('.')}"
 
     def report(self, decision: Decision, conceded: list[Concession]) -> None:
         """Notes what the supervisor has given for this plan."""
