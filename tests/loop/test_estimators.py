@@ -129,6 +129,22 @@ def test_an_undetectable_model_is_refused_with_the_cause(changes, words):
         run(changed(LAG, **changes), {"duration": 1})
 
 
+def test_a_gain_behind_a_dead_time_is_estimated_on_a_plant_that_starts_at_rest():
+    case = changed(LAG, derivatives={"x": "k * delay(u, 0.6) - x"}, estimator={"parameters": {"k": 0.05}})
+    result, columns = run(case, {"duration": 15, "plant": {"k": 0.7}})
+    assert result.verdict == "settled" and columns["estimate.k"][-1] == pytest.approx(0.7, abs=1e-3)
+
+
+@pytest.mark.parametrize("controller", ["nmpc", "linear"])
+def test_the_constant_gain_is_that_of_the_operating_point_behind_a_dead_time_too(controller):
+    """x = 2 rests at u = 1, where a = 0.5. With unit noises, the Riccati equation is p^2 - a^2 p - 1 = 0."""
+    estimator = {"kind": "kalman", "initial": {"x": 1}, "process_std": 1, "measurement_std": 1}
+    case = changed(LAG, derivatives=None, updates={"x": "0.5 * delay(u, 0.25) * x + 1"}, setpoints={"x": 2})
+    _, columns = run(changed(case, estimator=estimator, controller={"kind": controller}), {"duration": 1})
+    p = (0.25 + np.sqrt(0.25**2 + 4)) / 2
+    assert columns["estimate.x"][0] == pytest.approx(1 - p / (p + 1), rel=1e-6)
+
+
 @pytest.mark.slow
 def test_zero_offset_on_the_reactor_under_mismatch():
     reactor = tomllib.loads(shipped_cases()["van_de_vusse"].read_text(encoding="utf-8"))

@@ -111,8 +111,9 @@ def operating_point(belief: Belief) -> tuple[np.ndarray, np.ndarray]:
 def scaled_system(
     belief: Belief, scales: np.ndarray, extended: np.ndarray, u: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A and C for the extended state divided by `scales`."""
-    known = belief.equations.nominal[: len(belief.known)]
-    return belief.transition(extended, u, known)[1] * scales / scales[:, None], belief.observe(extended, u, known)[
-        1
-    ] * scales
+    """A and C for the extended state divided by `scales`, with the input at `u` for longer than any dead time."""
+    known, inputs = belief.equations.nominal[: len(belief.known)].copy(), names(belief.model.inputs)
+    for name, (signal, _) in belief.model.taps.items():
+        known[belief.known.index(name)] = u[inputs.index(signal)]
+    a, c = belief.transition(extended, u, known)[1], belief.observe(extended, u, known)[1]
+    return a * scales / scales[:, None], c * scales
