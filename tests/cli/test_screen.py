@@ -59,6 +59,12 @@ def test_validate_ends_with_the_margins(lines):
     assert any("gain factor" in line for line in lines("validate", "--margins --jobs 1 --scenario gain-1 --full")[:-4])
 
 
+def test_the_proof_of_an_export_shows_the_same_margins(lines):
+    options = "--margins --jobs 1 --scenario gain-1"
+    usual, proof = (lines("validate", options + each) for each in ("", " --exported casadi"))
+    assert usual[-3].startswith("Margins of u") and usual[-3] in proof
+
+
 def test_margins_in_words_are_the_narrowest_rounded_inwards_and_hide_no_reason():
     first, second = Margin(gain=(0.4441, 9), delay=None), Margin(gain=(None, 2.999), delay=1)
     assert margin_lines([("a", {"u": first, "v": "v is stuck"}), ("b", {"u": second}), ("c", "it swings")]) == [

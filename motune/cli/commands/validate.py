@@ -86,7 +86,8 @@ def _answer(result: Any, sound: list[Any], screen: Screen) -> list[str]:
     else:
         poor = screen.listed(each.scenario for each in result.summaries if each.verdict != "settled")
         verdict = f"The loop is not sound in {poor}." if poor else "The loop has settled in every scenario."
-    margins = margin_lines((run.scenario, run.margins) for run in result.runs) if len(result.candidates) == 1 else []
+    single = len(result.candidates) == 1 or result.exported  # an export's runs are a candidate without margins
+    margins = margin_lines((run.scenario, run.margins) for run in result.runs) if single else []
     return [*screen.first(margins, 6), verdict]
 
 
