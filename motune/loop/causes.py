@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
+from motune.errors import SolveError
+from motune.loop.assemble import Assembly
 from motune.loop.controllers.obstacles import limits_reached
+from motune.loop.estimable import estimable
 from motune.loop.metrics import Watched, margins, violations
 from motune.loop.simulate import Trace
 from motune.model.model import is_helper, names
@@ -94,7 +99,7 @@ class Causes:
             if span and only in (None, name):
                 price = f"quadratic_penalty = {float(f'{50 * np.ptp(costs) / span**2:.1g}'):g}"
                 setting = f"set constraints.{name}.{price}" if name in written else f"make it a constraint with {price}"
-                estimate = self._estimate()
+                estimate = self._estimate
                 yield (
                     f"The inputs chatter because the plant rides on the limit '{name}', and each small crossing is "
                     f"undone at any price: {setting}, which allows a small violation{estimate and ', or '}{estimate}"
@@ -122,24 +127,36 @@ class Causes:
                 found[name] = size
         return found
 
+    @cached_property
+    def _assembly(self) -> Assembly | None:
+        """None if the last phase cannot be built, which then ended the run."""
+        with suppress(SolveError, np.linalg.LinAlgError):
+            return Assembly(self.trace.experiment.started(), self.phase)
+        return None
+
+    @cached_property
     def _estimate(self) -> str:
-        if self.phase.controller.model or not (wrong := self._wrong_parameters()):
+        if self.phase.controller.model or not (wrong := self._wrong_parameters()) or not self._assembly:
             return ""
-        settings = [f"estimator.parameters.{name} = {size / 5:.1g}" for name, size in wrong.items()]
-        settings += ['estimator.kind = "ekf"'] * (self.phase.estimator.kind in ("none", "dmc"))
-        return f"set {' and '.join(settings)}"
+        settings = [f"estimator.parameters.{n} = {wrong[n] / 5:.1g}" for n in estimable(self._assembly, wrong)]
+        kind = ['estimator.kind = "ekf"'] * (self.phase.estimator.kind in ("none", "dmc"))
+        return f"set {' and '.join(settings + kind)}" if settings else ""
 
     def _absorbs_constant_errors(self, output: str) -> bool:
-        estimator, measured = self.phase.estimator, self.scenario.measurements
-        disturbances = len(estimator.output_disturbances) + len(estimator.input_disturbances)
+        """With the disturbances that the case states, or those that a model of inputs and outputs gets by default."""
+        if not self._assembly or not self._assembly.traits.weighs_noise:
+            return False
+        design, measured = self._assembly.belief.design, self.scenario.measurements
+        disturbances = len(design.output_disturbances) + len(design.input_disturbances)
         return output in measured and disturbances >= len(measured) and not self.seen.changing
 
     def _mismatch(self, *, absorbed: bool = False) -> Iterator[str]:
-        if not absorbed and (estimate := self._estimate()):
-            yield (
-                f"The model has another {' and '.join(self._wrong_parameters())} than the plant: {estimate}, "
-                "or estimate one disturbance for each measured output"
-            )
+        if not absorbed and not self.phase.controller.model and (wrong := self._wrong_parameters()) and self._assembly:
+            belief = self._assembly.belief
+            lacking = len(belief.estimated) < len(belief.sensors)
+            other = "estimate one disturbance for each measured output" if lacking else "correct the model"
+            remedies = ", or ".join(filter(None, [self._estimate, other]))
+            yield f"The model has another {' and '.join(wrong)} than the plant: {remedies}"
         if self.trace.experiment.simulator and not self._estimates_disturbances():
             yield "The simulator may differ from the model: estimate one disturbance for each measured output"
         for name, sensor in self.scenario.measurements.items():

@@ -98,3 +98,29 @@ def test_a_disturbance_that_is_estimated_already_is_not_offered():
     case = changed(LAG, measurements={"x": {"noise": 1e-3}}, estimator=estimator, scenarios=scenarios)
     assert "raise its std" in run(case)[0].findings[0]
     assert run(changed(case, estimator={"output_disturbances": {"x": 0.1}}))[0].verdict == "settled"
+
+
+SLOW = changed(
+    LAG,
+    parameters={"tau": 1, "theta": 0.3},
+    derivatives={"x": "(k * delay(u, theta) - x + d) / tau"},
+    measurements={"x": {"noise": 1e-3}},
+    estimator={"process_std": 1e-5},
+)
+
+
+@pytest.mark.parametrize(
+    ("plant", "expected"),
+    [({"tau": 1.3, "theta": 0.4, "k": 1.02, "d": 0.3}, "d"), ({"tau": 1.3, "d": 0.02, "k": 0.7}, "k")],
+)
+def test_of_more_wrong_parameters_than_sensors_the_one_that_matters_is_offered(plant, expected):
+    case = changed(SLOW, scenarios={"test": {"duration": 25, "plant": plant}})
+    (setting,) = offered(run(case)[0].findings[0].replace(" and estimator", ", set estimator"))
+    assert list(setting["estimator"]["parameters"]) == [expected]
+    assert run(changed(case, **setting))[0].verdict == "settled"
+
+
+def test_a_dead_time_is_named_but_not_offered_for_estimation():
+    case = changed(SLOW, constraints={"cap": {"expression": "x <= 1.05", "soft": True}}, measurements=None)
+    finding = run(case, {"duration": 15, "plant": {"theta": 0.5}})[0].findings[0]
+    assert "another theta" in finding and not offered(finding)
