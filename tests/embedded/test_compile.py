@@ -89,6 +89,30 @@ def test_parallel_jobs_share_one_controller_and_one_plant(builds):
     assert all(each.compiled for each in result.runs) and builds() == 2
 
 
+@pytest.mark.slow
+def test_dask_workers_share_them_too(builds):
+    from distributed import LocalCluster
+
+    options = {"weights": [[1, 0.1], [1, 1]], "seeds": 2}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=2, **local) as cluster:
+        result = motune.validate(LIMITED, scheduler=cluster.scheduler_address, compile=True, **options)
+    assert all(each.compiled for each in result.runs) and builds() == 2
+    for one, other in zip(motune.validate(LIMITED, jobs=1, **options).runs, result.runs, strict=True):
+        assert other.objectives == pytest.approx(one.objectives, rel=0.005)
+
+
+@pytest.mark.slow
+def test_a_search_tries_the_same_tunings_with_the_same_result():
+    settings = {"controller.intervals": {"min": 4, "max": 5, "integer": True}}
+    search = {"objectives": ["mean ise.x", "worst travel.u"], "population": 4, "generations": 1, "settings": settings}
+    case = changed(LIMITED, search=search, front={"methods": ["ennc"], "points": 5})
+    usual, compiled = (motune.search(case, jobs=1, compile=each) for each in (False, True))
+    assert compiled.validation.runs and all(each.compiled for each in compiled.validation.runs)
+    for one, other in zip(usual.trials, compiled.trials, strict=True):
+        assert other.values == pytest.approx(one.values, rel=0.005)
+
+
 def test_a_cache_that_cannot_be_written_costs_only_time(builds, tmp_path):
     (tmp_path / "cache").write_text("a file")
     assert loaded(SEVEN).seven() == 7

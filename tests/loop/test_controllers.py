@@ -121,6 +121,12 @@ def test_after_a_failed_solve_the_last_good_plan_is_followed_and_the_step_is_cou
     assert columns["x"][-1] == pytest.approx(1, abs=1e-2)
 
 
+def test_a_step_that_fails_with_no_limit_in_the_way_names_the_rough_expression():
+    case = changed(LAG, derivatives={"x": "u - x - 2 * abs(x - 1)"}, setpoints={"x": 1})
+    result, _ = run(case, {"duration": 3})
+    assert result.verdict == "solver failed" and "The likely cause is abs(x - 1)" in result.findings[0]
+
+
 @pytest.mark.parametrize(
     "changes", [{"controller": {"soft": True}}, {"constraints": {"low": {"expression": "x <= 1.2", "soft": True}}}]
 )
