@@ -43,7 +43,7 @@ class Causes:
 
     def of_swing(self) -> Iterator[str]:
         yield from self._ridden_limit()
-        wrong = " and ".join(self._wrong_parameters())
+        wrong = " and ".join(self._wrong_parameters)
         if wrong or self.phase.controller.model or self.trace.experiment.simulator:
             moves = self._weighing("moves")
             remedy = f"raise the weight on {moves[0]}" if moves else "add a moves term"
@@ -52,7 +52,7 @@ class Causes:
 
     def of_runaway(self) -> Iterator[str]:
         yield from self._saturation()
-        yield from self.of_swing() if self._wrong_parameters() else self._short_sight()
+        yield from self.of_swing() if self._wrong_parameters else self._short_sight()
 
     def of_offset(self, output: str, approaching: bool) -> Iterator[str]:
         for name in self._active(0.2):
@@ -72,7 +72,7 @@ class Causes:
         tracks_inputs = set(self.problem.tracked) & set(names(self.problem.model.inputs))
         if tracks_inputs and not self.phase.controller.needs_target:
             yield "The inputs' set points may not fit it: set controller.target = true"
-        if absorbed and self._wrong_parameters():
+        if absorbed and self._wrong_parameters:
             yield f"The estimated disturbance has not caught up: raise its std, {sharper}, or lengthen the duration"
         yield f"Other terms of the cost outweigh its error: {sharper}"
 
@@ -113,6 +113,7 @@ class Causes:
                 for limit in limits_reached(each, self.seen.columns[each.name][-self.late - 1 :]):
                     yield f"The controller runs out of room, with {limit}: widen that limit"
 
+    @cached_property
     def _wrong_parameters(self) -> dict[str, float]:
         """Those in which plant and model differ, unknown to the controller, and by how much."""
         experiment, scenario = self.trace.experiment, self.scenario
@@ -134,11 +135,17 @@ class Causes:
             return Assembly(self.trace.experiment.started(), self.phase)
         return None
 
+    @property
+    def _mistaken(self) -> Assembly | None:
+        """The assembly, if it works with the case's own equations and wrong parameters in them."""
+        return self._assembly if not self.phase.controller.model and self._wrong_parameters else None
+
     @cached_property
     def _estimate(self) -> str:
-        if self.phase.controller.model or not (wrong := self._wrong_parameters()) or not self._assembly:
+        if not (assembly := self._mistaken):
             return ""
-        settings = [f"estimator.parameters.{n} = {wrong[n] / 5:.1g}" for n in estimable(self._assembly, wrong)]
+        wrong = self._wrong_parameters
+        settings = [f"estimator.parameters.{name} = {wrong[name] / 5:.1g}" for name in estimable(assembly, wrong)]
         kind = ['estimator.kind = "ekf"'] * (self.phase.estimator.kind in ("none", "dmc"))
         return f"set {' and '.join(settings + kind)}" if settings else ""
 
@@ -151,12 +158,11 @@ class Causes:
         return output in measured and disturbances >= len(measured) and not self.seen.changing
 
     def _mismatch(self, *, absorbed: bool = False) -> Iterator[str]:
-        if not absorbed and not self.phase.controller.model and (wrong := self._wrong_parameters()) and self._assembly:
-            belief = self._assembly.belief
-            lacking = len(belief.estimated) < len(belief.sensors)
+        if not absorbed and (assembly := self._mistaken):
+            lacking = len(assembly.belief.estimated) < len(assembly.belief.sensors)
             other = "estimate one disturbance for each measured output" if lacking else "correct the model"
             remedies = ", or ".join(filter(None, [self._estimate, other]))
-            yield f"The model has another {' and '.join(wrong)} than the plant: {remedies}"
+            yield f"The model has another {' and '.join(self._wrong_parameters)} than the plant: {remedies}"
         if self.trace.experiment.simulator and not self._estimates_disturbances():
             yield "The simulator may differ from the model: estimate one disturbance for each measured output"
         for name, sensor in self.scenario.measurements.items():

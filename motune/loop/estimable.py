@@ -26,7 +26,8 @@ def estimable(assembly: Assembly, errors: Mapping[str, float]) -> list[str]:
         return ranked
     chosen: list[str] = []
     for name in ranked[:_TRIES]:
-        chosen += [name] * _accepted(assembly, [*chosen, name])
+        if _accepted(assembly, [*chosen, name]):
+            chosen.append(name)
     return chosen
 
 

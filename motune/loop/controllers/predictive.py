@@ -46,7 +46,7 @@ class Predictive(Controller):
         self.first: Iterate | None = None  # a start for the first one
         self._remaining = np.zeros((0, len(self.whole.model.inputs)))  # the last good plan's inputs yet to come
         self._conceded: list[Concession] = []
-        self._obstacles: str | None = None  # found at the first of the failures in a row
+        self._known_cause: str | None = None  # found at the first of the failures in a row
         solvers.sqp.forget()
 
     def start_from(self, plan: Mapping[str, Any]) -> None:
@@ -132,11 +132,11 @@ class Predictive(Controller):
             if outcome.converged:
                 break
         else:
-            if self._obstacles is None:
-                self._obstacles = self._cause(instance, situation)
+            if self._known_cause is None:
+                self._known_cause = self._cause(instance, situation)
             given = ", ".join(each.what for each in conceded)
             raise SolveError(
-                str(outcome.failure) + (given and f", even with {given} given up or used") + self._obstacles
+                str(outcome.failure) + (given and f", even with {given} given up or used") + self._known_cause
             )
         self.report(decision, conceded)
         return outcome
@@ -154,7 +154,7 @@ class Predictive(Controller):
             if (each in conceded) != (each in self._conceded):
                 decision.events.append(f"{each.what} {each.given if each in conceded else each.withdrawn}")
             decision.counts += [f"{each.what} {each.given}"] * (each in conceded)
-        self._conceded, self._obstacles = conceded, None
+        self._conceded, self._known_cause = conceded, None
 
     def _best_of_starts(self, first: Outcome, instance: Instance, target: Target | None, decision: Decision) -> Outcome:
         best, weights = first, self._weights
