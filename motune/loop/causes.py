@@ -106,7 +106,8 @@ class Causes:
                 )
 
     def _saturation(self) -> Iterator[str]:
-        for each in self.problem.scaled().model.inputs:
+        believed = self._assembly.belief.model.inputs if self._assembly else ()  # their limits may be tighter
+        for each in (*self.problem.scaled().model.inputs, *believed):
             if each.name in self.phase.actuators:
                 yield f"The actuator {each.name} is out of action: the other inputs do not make up for it"
             elif each.reserve is None:

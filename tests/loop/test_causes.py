@@ -65,6 +65,12 @@ UNSTABLE = changed(
         (EFFORT, {}, "inputs' set points", None),
         (LAG, RAMP, "set preview = true", {"scenarios": {"test": {"preview": True}}}),
         (changed(LAG, inputs={"u": {"max": 0.7}}), {}, "u at its max of 0.7", {"inputs": {"u": {"max": 2}}}),
+        (
+            changed(LAG, parameters={"top": 5}, inputs={"u": {"max": "top"}}),
+            {"model": {"top": 0.7}},
+            "u at its max of 0.7",
+            {"scenarios": {"test": {"model": {"top": 2}}}},
+        ),
         (changed(LAG, constraints={"cap": "x <= 0.8"}), {}, "limit 'cap' holds", {"constraints": {"cap": "x <= 2"}}),
         (changed(LAG, controller={"weights": [1, 1e3]}), {}, "weight on error", {"controller": {"weights": [1, 1]}}),
         (
